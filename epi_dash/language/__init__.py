@@ -1,0 +1,40 @@
+"""The model language: text in, a checked symbolic model and its scenarios out."""
+
+from epi_dash.language.editing import add_parameters
+from epi_dash.language.errors import ModelError
+from epi_dash.language.files import decode_text, read_model
+from epi_dash.language.model import (
+    TIME,
+    Claim,
+    Inequality,
+    Model,
+    Preset,
+    Quantity,
+    Relation,
+    StatedCriterion,
+)
+from epi_dash.language.names import display_name
+from epi_dash.language.reader import parse_model
+from epi_dash.language.scenario import Scenario, correlation_matrix, make_scenario
+from epi_dash.language.values import parse_number
+
+__all__ = [
+    "TIME",
+    "Claim",
+    "Inequality",
+    "Model",
+    "ModelError",
+    "Preset",
+    "Quantity",
+    "Relation",
+    "Scenario",
+    "StatedCriterion",
+    "add_parameters",
+    "correlation_matrix",
+    "decode_text",
+    "display_name",
+    "make_scenario",
+    "parse_model",
+    "parse_number",
+    "read_model",
+]

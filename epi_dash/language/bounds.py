@@ -1,0 +1,23 @@
+"""How large a model may be. These keep parsing, differentiation and compilation short."""
+
+CHARACTERS = 50_000
+FILE_BYTES = 4 * CHARACTERS
+COMPARTMENTS = 16
+PARAMETERS = 120
+NOISES = 24
+DEFINITIONS = 100
+PRESETS = 50
+CRITERIA = 12
+NAME_LENGTH = 40
+TOKENS = 8_000
+NESTING = 24
+EXPONENT = 64
+NUMBER_BITS = 2_200  # of a numerator or denominator; any float fits
+
+# With named expressions written out. A node is a number, a name or an operation.
+DEPTH = 32
+EXPRESSION_NODES = 1_000
+MODEL_NODES = 8_000
+DERIVATIVE_NODES = 60_000
+
+VALUE = 1e12

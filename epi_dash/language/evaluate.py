@@ -1,0 +1,57 @@
+"""An expression's value at one point, for checking input. No source is generated."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import sympy
+
+# Everything that can appear in a model's expressions, besides symbols and rationals.
+OPERATIONS: dict[type, Callable[..., float]] = {
+    sympy.Add: lambda *terms: sum(terms),
+    sympy.Mul: lambda *factors: math.prod(factors),
+    sympy.Pow: math.pow,
+    sympy.exp: math.exp,
+    sympy.log: math.log,
+    sympy.sin: math.sin,
+    sympy.cos: math.cos,
+    sympy.Abs: abs,
+    sympy.Min: lambda *arguments: min(arguments),
+    sympy.Max: lambda *arguments: max(arguments),
+}
+
+
+class Program:
+    """Expressions as a list of steps, innermost first, with each shared part computed once."""
+
+    def __init__(self, expressions: Sequence[sympy.Expr], symbols: Sequence[sympy.Symbol]) -> None:
+        self._slots = {symbol: slot for slot, symbol in enumerate(symbols)}
+        self._steps: list[tuple[sympy.Expr, Callable[..., float], list[int]]] = []
+        self._outputs = [self._add(expression) for expression in expressions]
+
+    def _add(self, expression: sympy.Expr) -> int:
+        if expression not in self._slots:
+            inputs = [self._add(argument) for argument in expression.args]
+            operation = OPERATIONS[expression.func] if inputs else float(expression).__float__
+            self._steps.append((expression, operation, inputs))
+            self._slots[expression] = len(self._slots)
+        return self._slots[expression]
+
+    def __call__(self, point: Sequence[float]) -> list[float]:
+        values = list(point)
+        for expression, operation, inputs in self._steps:
+            try:
+                value = operation(*[values[slot] for slot in inputs])
+            except (ArithmeticError, ValueError):
+                value = math.nan
+            if not math.isfinite(value):
+                raise Undefined(expression)
+            values.append(value)
+        return [values[slot] for slot in self._outputs]
+
+
+class Undefined(Exception):
+    """`part` is the innermost expression without a finite value."""
+
+    def __init__(self, part: sympy.Expr) -> None:
+        super().__init__()
+        self.part = part

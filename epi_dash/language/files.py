@@ -1,0 +1,69 @@
+"""Model files as editors save them."""
+
+import codecs
+import os
+import stat
+from pathlib import Path
+
+from epi_dash.errors import InputError
+from epi_dash.language import bounds
+from epi_dash.language.document import clean
+from epi_dash.language.errors import ModelError, printable
+from epi_dash.language.model import Model
+from epi_dash.language.reader import parse_model
+
+# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CONTROL = set(map(chr, range(32))) - set("\t\n\r\f")
+
+
+def decode_text(data: bytes) -> str:
+    """The text of a file in UTF-8, UTF-16 or Windows-1252, without a byte-order mark and with LF line ends."""
+    if len(data) > bounds.FILE_BYTES:
+        raise ModelError("The file is too large.", f"The limit is {bounds.FILE_BYTES // 1000} kB.")
+    for encoding in _encodings(data):
+        try:
+            text = data.decode(encoding).removesuffix("\x1a")
+        except UnicodeDecodeError:
+            continue
+        if _CONTROL.isdisjoint(text):
+            return clean(text)
+    raise ModelError("The file is not plain text.", "Save the model as a UTF-8 text file.")
+
+
+def _encodings(data: bytes) -> list[str]:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return [encoding]
+    # A model is mostly ASCII, so in UTF-16 every other byte is zero.
+    even, odd = data[::2].count(0), data[1::2].count(0)
+    if max(even, odd) > len(data) / 4:
+        return ["utf-16-be" if even > odd else "utf-16-le"]
+    return ["utf-8", "cp1252"]
+
+
+def read_model(path: str | os.PathLike[str]) -> Model:
+    shown = printable(os.fspath(path))
+    try:
+        file = Path(path).expanduser()
+        mode = file.stat().st_mode
+        if stat.S_ISREG(mode) or stat.S_ISFIFO(mode):
+            with file.open("rb") as stream:
+                data = stream.read(bounds.FILE_BYTES + 1)
+        else:
+            data = None
+    except FileNotFoundError:
+        raise InputError(f"There is no model file '{shown}'. Check the path.", "model") from None
+    except (OSError, ValueError, RuntimeError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"The model file '{shown}' cannot be read: {reason}.", "model") from None
+    if data is None:
+        kind = "a directory" if stat.S_ISDIR(mode) else "not a file"
+        raise InputError(f"'{shown}' is {kind}. Give the path of a model file.", "model")
+    return parse_model(decode_text(data))

@@ -1,0 +1,209 @@
+"""A model with a checked value for every parameter and start."""
+
+import functools
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import InitVar, dataclass
+
+import numpy as np
+import sympy
+from numpy.typing import NDArray
+
+from epi_dash.errors import InputError
+from epi_dash.language.errors import choose_from, quoted
+from epi_dash.language.evaluate import Program, Undefined
+from epi_dash.language.model import TIME, Model, Quantity
+from epi_dash.language.names import fold
+from epi_dash.language.values import FrozenMap, parse_number, show_number
+
+# Rounding leaves the zero eigenvalue of a singular matrix slightly negative.
+_EIGENVALUE_TOLERANCE = 1e-12
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """`values` has every parameter and starting value by name; those not given are the preset's or model's.
+
+    When several values are at fault together, the error names one of `changed`, or else one that differs
+    from the preset.
+    """
+
+    model: Model
+    preset: str | None
+    values: Mapping[str, float]
+    changed: InitVar[Collection[str]] = ()
+
+    def __post_init__(self, changed: Collection[str]) -> None:
+        defaults = _defaults(self.model, self.preset)
+        values = defaults | _read_values(self.model, self.values)
+        for quantity in self.model.parameters + self.model.compartments:
+            _check_range(quantity, values[quantity.name])
+        object.__setattr__(self, "values", FrozenMap(values))
+        edited = [name for name in values if values[name] != defaults[name]]
+        suspects = [*changed, *edited]
+        _check_shares(self, suspects)
+        _check_correlations(self, suspects)
+        _check_start(self, suspects)
+
+    @property
+    def parameters(self) -> tuple[float, ...]:
+        return tuple(self.values[quantity.name] for quantity in self.model.parameters)
+
+    @property
+    def initial(self) -> tuple[float, ...]:
+        """With `shares`, the starting values divided by their total."""
+        starts = tuple(self.values[quantity.name] for quantity in self.model.compartments)
+        total = math.fsum(starts) if self.model.shares else 1.0
+        return tuple(start / total for start in starts)
+
+    @property
+    def horizon(self) -> float:
+        return self.model.horizon if self.preset is None else self.model.presets[self.preset].horizon
+
+    @property
+    def modified(self) -> bool:
+        return dict(self.values) != _defaults(self.model, self.preset)
+
+    def with_values(self, values: Mapping[str, object]) -> "Scenario":
+        given = _read_values(self.model, values)
+        changed = [name for name, value in given.items() if value != self.values[name]]
+        return Scenario(self.model, self.preset, {**self.values, **given}, changed)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _restore, (self.model.text, self.preset, dict(self.values))
+
+
+def make_scenario(
+    model: Model, preset: str | None = None, values: Mapping[str, object] | None = None
+) -> Scenario:
+    """The model's own values, overridden by a preset's and then by `values` (numbers, or text as typed)."""
+    return Scenario(model, preset, {} if values is None else _read_values(model, values))
+
+
+def correlation_matrix(model: Model, parameters: Sequence[float]) -> NDArray[np.float64]:
+    """The correlations of the noises, for parameter values in the model's order."""
+    matrix = np.eye(len(model.noises))
+    for row, column, slot, constant in _correlation_entries(model):
+        matrix[row, column] = matrix[column, row] = constant if slot is None else parameters[slot]
+    return matrix
+
+
+def _restore(text: str, preset: str | None, values: dict[str, float]) -> Scenario:
+    from epi_dash.language.reader import parse_model  # the reader imports this module
+
+    return Scenario(parse_model(text), preset, values)
+
+
+def _defaults(model: Model, preset: str | None) -> dict[str, float]:
+    values = {quantity.name: quantity.value for quantity in model.parameters + model.compartments}
+    if preset is None:
+        return values
+    if not isinstance(preset, str) or preset not in model.presets:
+        remedy = choose_from(str(preset), model.presets)
+        raise InputError(f"{quoted(preset)} is not a preset of this model. {remedy}", "preset")
+    return values | dict(model.presets[preset].values)
+
+
+def _read_values(model: Model, values: Mapping[str, object]) -> dict[str, float]:
+    if not isinstance(values, Mapping):
+        raise InputError("values must map names to numbers, as in {'beta': 0.5}.", "values")
+    quantities = model.quantities
+    numbers = {}
+    for given, value in values.items():
+        name = given if given in quantities else _respell(str(given), quantities)
+        if name in numbers:
+            raise InputError(f"{name} is given twice, in two spellings; keep one.", name)
+        numbers[name] = parse_number(value, name)
+    return numbers
+
+
+def _respell(given: str, names: Collection[str]) -> str:
+    key = fold(given.strip()[:200])
+    for name in names:
+        if fold(name) == key:
+            return name
+    remedy = choose_from(given, names)
+    raise InputError(f"{quoted(given)} is not a parameter or compartment of this model. {remedy}", given)
+
+
+def _check_range(quantity: Quantity, value: float) -> None:
+    low, high = quantity.allowed
+    if not low <= value <= high:
+        allowed = f"it must be from {show_number(low)} to {show_number(high)}"
+        raise InputError(f"{quantity.name} is {show_number(value)}; {allowed}.", quantity.name)
+
+
+def _blame(names: Sequence[str], suspects: Sequence[str]) -> str:
+    return next((name for name in suspects if name in names), names[0])
+
+
+def _check_shares(scenario: Scenario, suspects: Sequence[str]) -> None:
+    names = [quantity.name for quantity in scenario.model.compartments]
+    if scenario.model.shares and not any(scenario.values[name] for name in names):
+        message = f"The starting shares {', '.join(names)} are all 0; at least one must be above 0."
+        raise InputError(message, _blame(names, suspects))
+
+
+@functools.lru_cache(maxsize=32)
+def _correlation_entries(model: Model) -> list[tuple[int, int, int | None, float]]:
+    """Row, column, and either the position of a parameter or a constant."""
+    slots = {quantity.symbol: slot for slot, quantity in enumerate(model.parameters)}
+    return [
+        (i, j, slots.get(entry), 0.0 if entry in slots else float(entry))
+        for i, row in enumerate(model.correlation)
+        for j, entry in enumerate(row[:i])
+        if entry != 0
+    ]
+
+
+def _check_correlations(scenario: Scenario, suspects: Sequence[str]) -> None:
+    model, entries = scenario.model, _correlation_entries(scenario.model)
+    if not entries:
+        return
+    if np.linalg.eigvalsh(correlation_matrix(model, scenario.parameters))[0] >= -_EIGENVALUE_TOLERANCE:
+        return
+    names = list(dict.fromkeys(model.parameters[slot].name for _, _, slot, _ in entries if slot is not None))
+    names.sort(key=lambda name: scenario.values[name] == 0)
+    name = _blame(names, suspects) if names else "correlations"
+    subject = f"With {name} = {show_number(scenario.values[name])}, the" if names else "The"
+    raise InputError(
+        f"{subject} correlations contradict each other; their matrix must be positive semi-definite. "
+        "Move some of them closer to 0.",
+        name,
+    )
+
+
+@functools.lru_cache(maxsize=32)
+def _program(model: Model) -> Program:
+    expressions = [*model.drift, *(entry for row in model.diffusion for entry in row if entry != 0)]
+    return Program(
+        expressions, [TIME, *(quantity.symbol for quantity in model.parameters + model.compartments)]
+    )
+
+
+def _check_start(scenario: Scenario, suspects: Sequence[str]) -> None:
+    try:
+        _program(scenario.model)([0.0, *scenario.parameters, *scenario.initial])
+    except Undefined as undefined:
+        raise _undefined_start(scenario, undefined.part, suspects) from None
+
+
+def _undefined_start(scenario: Scenario, part: sympy.Expr, suspects: Sequence[str]) -> InputError:
+    names = [name for name, quantity in scenario.model.quantities.items() if part.has(quantity.symbol)]
+    if not names:
+        return InputError(
+            "The equations are undefined at t = 0; they must have a finite value there.", "model"
+        )
+    names.sort(key=lambda name: scenario.values[name] != 0)
+    name = _blame(names, suspects)
+    if part.is_Pow and part.exp.is_Integer and part.exp < 0:
+        fault, rule = "divide by zero", "keeps every divisor away from 0"
+    elif part.is_Pow or isinstance(part, sympy.log):
+        fault, rule = "have an undefined root, power or logarithm", "keeps its argument positive and finite"
+    else:
+        fault, rule = "overflow", "keeps every term finite"
+    return InputError(
+        f"With {name} = {show_number(scenario.values[name])}, the equations {fault} at the start; "
+        f"choose a value that {rule}.",
+        name,
+    )

@@ -1,0 +1,101 @@
+"""Equation text to tokens. Typography from a PDF becomes plain operators here."""
+
+import re
+from typing import Literal, NamedTuple, cast
+
+from epi_dash.language import bounds
+from epi_dash.language.errors import Fault, quoted
+from epi_dash.language.names import NAME_RULE, is_name, normalise
+
+Kind = Literal["number", "name", "symbol", "end"]
+
+BRACKETS = {"(": ")", "[": "]", "{": "}"}
+_OPERATORS = ("+", "-", "*", "/", "^", "∘", "=")
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_LOWER = str.maketrans(_RAISED, "0123456789")
+_PLAIN = {
+    **dict.fromkeys("−–—‐‑", "-"),
+    **dict.fromkeys("·×⋅∙•∗", "*"),
+    **dict.fromkeys("÷⁄∕", "/"),
+    **dict.fromkeys("≤⩽", "<="),
+    **dict.fromkeys("≥⩾", ">="),
+    "**": "^",
+    "◦": "∘",
+}
+_TOKEN = re.compile(
+    rf"""
+      (?P<end>[\n;])
+    | (?P<blank>[^\S\n]+|[\u200b\u2060-\u2062\ufeff]|\#[^\n]*)
+    | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−–]?[0-9]+)?)
+    | (?P<raised>⁻?[{_RAISED}]+)
+    | (?P<name>(?:[^\W{_RAISED}]|∆)+(?:(?<=_)\{{\w+\}})?)
+    | (?P<symbol>\*\*|<=|>=|[-+*/^=<>,.()\[\]{{}}∘√{"".join(key for key in _PLAIN if len(key) == 1)}])
+    """,
+    re.VERBOSE,
+)
+_REMEDIES = {
+    "|": "Write an absolute value as abs(x).",
+    "\\": "Write names and fractions without LaTeX, as in beta*S*I/N.",
+    **dict.fromkeys("'′’", "Write a derivative as dS = (...)*dt."),
+    "%": "Write a percentage as a fraction, such as 0.05.",
+}
+
+
+class Token(NamedTuple):
+    kind: Kind
+    text: str
+    offset: int
+
+
+def tokenize(text: str) -> list[Token]:
+    """The tokens of `text`, with an `end` after each statement."""
+    tokens: list[Token] = []
+    offset = 0
+    while offset < len(text):
+        match = _TOKEN.match(text, offset)
+        if match is None:
+            character = text[offset]
+            shown = quoted(character) if character.isprintable() else f"The character U+{ord(character):04X}"
+            remedy = _REMEDIES.get(character, "Use names, numbers, brackets and + - * / ^.")
+            raise Fault(offset, f"{shown} has no meaning in an equation.", remedy)
+        tokens += _read(match)
+        if len(tokens) > bounds.TOKENS:
+            raise Fault(offset, "The equations are too long.", f"The limit is {bounds.TOKENS:,} symbols.")
+        offset = match.end()
+    return _join_lines([*tokens, Token("end", "", len(text))])
+
+
+def _read(match: re.Match[str]) -> list[Token]:
+    kind, text, offset = match.lastgroup, match[0], match.start()
+    if kind == "blank":
+        return []
+    if kind == "raised":
+        signs = [Token("symbol", sign, offset) for sign in ("^-" if text[0] == "⁻" else "^")]
+        return [*signs, Token("number", text.lstrip("⁻").translate(_LOWER), offset)]
+    if kind == "name":
+        name = normalise(text.replace("{", "").replace("}", ""))
+        if not is_name(name):
+            raise Fault(offset, f"{quoted(text)} cannot be a name.", NAME_RULE)
+        return [Token("name", name, offset)]
+    if kind == "number":
+        return [Token("number", re.sub("[−–]", "-", text), offset)]
+    return [Token(cast(Kind, kind), _PLAIN.get(text, text), offset)]
+
+
+def _join_lines(tokens: list[Token]) -> list[Token]:
+    """A statement runs on inside brackets and across an operator; a comma or full stop after it is prose."""
+    joined: list[Token] = []
+    depth = 0
+    for token in tokens:
+        previous = joined[-1] if joined else Token("end", "", 0)
+        if token.kind == "end":
+            runs_on = token.text == "\n" and (depth > 0 or previous.text in _OPERATORS)
+            if runs_on or previous.kind == "end":
+                continue
+            if previous.text in (",", "."):
+                joined.pop()
+        elif token.text in _OPERATORS and joined and previous.text == "\n":
+            joined.pop()
+        depth += (token.text in BRACKETS) - (token.text in BRACKETS.values())
+        joined.append(token)
+    return joined
