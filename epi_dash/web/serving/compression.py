@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Hashable
 
-from flask import Flask, Response, request
+from flask import Flask, Response, abort, request
 from flask_compress import Compress
 
 # Cheapest first. Higher levels cost several times the CPU and gain little on base64 numbers.
@@ -59,7 +59,12 @@ class _StaticFiles:
             return response.get_etag()  # follows edits to the file
 
     def _original(self) -> Response:
-        return self._server.make_response(self._server.dispatch_request())
+        from dash.exceptions import DependencyException
+
+        try:
+            return self._server.make_response(self._server.dispatch_request())
+        except DependencyException:  # Dash's word for an unknown bundle, which would be a 500
+            abort(404)
 
     def _keep(self, key: Hashable) -> tuple[bytes, list[tuple[str, str]]]:
         with self._original() as original:

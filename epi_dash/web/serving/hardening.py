@@ -14,7 +14,8 @@ def harden(server: Flask, settings: Settings, script_hashes: Iterable[str] = ())
 
     Call it after the Dash app is built, with `app.csp_hashes()` as `script_hashes`.
     """
-    server.config.update(MAX_CONTENT_LENGTH=settings.max_body_bytes, EPI_DASH_SETTINGS=settings)
+    server.config["MAX_CONTENT_LENGTH"] = settings.max_body_bytes
+    server.extensions["epi_dash.settings"] = settings  # for serve()
     headers = _security_headers(settings, script_hashes)
 
     @server.before_request

@@ -24,7 +24,7 @@ GRACE_SECONDS = 20.0
 
 def serve(server: Flask, host: str, port: int) -> None:
     """Serves until SIGTERM or Ctrl-C, then finishes the requests in flight. A second signal stops at once."""
-    settings: Settings = server.config.get("EPI_DASH_SETTINGS") or Settings()
+    settings: Settings = server.extensions.get("epi_dash.settings") or Settings()
     listener = _listen(host, port)
     # A short queue is normal here; Admission decides what is too much.
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
