@@ -24,6 +24,7 @@ _FUNCTIONS = {
     "max": sympy.Max,
 }
 KINKED = (sympy.Abs, sympy.Min, sympy.Max)
+_COMPARISON_COST = 300
 
 
 class Unusable(Exception):
@@ -73,6 +74,10 @@ def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
         return sympy.exp(exponent * _rounded(sympy.log, base))
     if exponent.is_Rational and abs(exponent) > bounds.EXPONENT:
         raise _large_exponent()
+    if base.is_Pow and base.exp.is_Rational:
+        # Left to sympy, nested roots start a search for complex branches that takes exponential time.
+        inner = call("abs", [base.base]) if base.exp.is_even else base.base
+        return power(inner, base.exp * exponent)
     scale = abs(base.as_coeff_Mul()[0])
     return power(scale, exponent) * (base / scale) ** exponent
 
@@ -103,6 +108,7 @@ class Gauge:
 
     def __init__(self) -> None:
         self._sizes: dict[sympy.Expr, Size] = {}
+        self._work = 0
 
     def check(self, expression: sympy.Expr) -> sympy.Expr:
         if expression is sympy.E:
@@ -139,8 +145,13 @@ class Gauge:
         parts = [self.size(argument) for argument in expression.args]
         nodes = 1 + sum(part.nodes for part in parts)
         depth = 1 + max(part.depth for part in parts)
-        if nodes > bounds.EXPRESSION_NODES or depth > bounds.DEPTH:
+        self._work += len(parts)
+        if nodes > bounds.EXPRESSION_NODES or depth > bounds.DEPTH or self._work > bounds.WORK:
             raise too_large()
         # The product and chain rules repeat the whole expression for each part that varies.
         repeats = 0 if expression.is_Add else sum(part.derivative > 0 for part in parts)
-        return Size(nodes, depth, repeats * nodes + sum(part.derivative for part in parts))
+        derivative = repeats * nodes + sum(part.derivative for part in parts)
+        if isinstance(expression, sympy.Min | sympy.Max):
+            # Sympy compares every pair of arguments each time it rebuilds one of these.
+            derivative = len(parts) * (derivative + _COMPARISON_COST * len(parts))
+        return Size(nodes, depth, derivative)

@@ -19,5 +19,6 @@ DEPTH = 32
 EXPRESSION_NODES = 1_000
 MODEL_NODES = 8_000
 DERIVATIVE_NODES = 60_000
+WORK = 12_000  # operands handled while building them, including those that cancel
 
 VALUE = 1e12

@@ -14,7 +14,9 @@ from epi_dash.language.positions import STRING, Path, find_places, offset_in_str
 from epi_dash.language.values import parse_number
 
 _BEYOND_TOML = re.compile(
-    rf"(?:{STRING}|#[^\n]*|[\"'][^\n]*)|(?P<key>(?<![\w∆-])[\w∆-]++(?=[^\S\n]*=))|(?P<minus>[−–])|(?P<space>[^\S\n\t ])",
+    rf"(?:{STRING}|#[^\n]*)"
+    r"|(?P<key>(?<![\w∆-])[\w∆-]++(?=[^\S\n]*=))"
+    r"|(?P<minus>[−–])|(?P<space>[^\S\n\t ])",
     re.DOTALL,
 )
 # tomllib needs time and memory quadratic in the parts of a dotted key.

@@ -24,7 +24,7 @@ _CONTROL = set(map(chr, range(32))) - set("\t\n\r\f")
 
 
 def decode_text(data: bytes) -> str:
-    """The text of a file in UTF-8, UTF-16 or Windows-1252, without a byte-order mark and with LF line ends."""
+    """Text from UTF-8, UTF-16 or Windows-1252, without a byte-order mark and with LF line ends."""
     if len(data) > bounds.FILE_BYTES:
         raise ModelError("The file is too large.", f"The limit is {bounds.FILE_BYTES // 1000} kB.")
     for encoding in _encodings(data):

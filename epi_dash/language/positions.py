@@ -6,7 +6,15 @@ from typing import NamedTuple
 
 Path = tuple[str | int, ...]
 
-STRING = r'''"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?\'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*\''''
+# An unclosed string takes all that it could have held, so that no search goes over the same text again.
+STRING = "|".join(
+    (
+        r'"""(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z)',
+        r"'''.*?(?:'{3,5}|\Z)",
+        r'"(?:\\.|[^"\\\n])*"?',
+        r"'[^'\n]*'?",
+    )
+)
 _STRING = re.compile(STRING, re.DOTALL)
 _KEY = re.compile(r"""[^\S\n]*("(?:\\.|[^"\\\n])*"|'[^'\n]*'|[\w∆-]+)[^\S\n]*""")
 _BLANK = re.compile(r"(?:[\s,]|#[^\n]*)*")

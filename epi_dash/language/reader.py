@@ -9,6 +9,7 @@ from epi_dash.errors import InputError
 from epi_dash.language import bounds, sections
 from epi_dash.language.document import Table, clean, load
 from epi_dash.language.equations import Equations
+from epi_dash.language.errors import ModelError
 from epi_dash.language.model import Model, Quantity
 from epi_dash.language.names import fold
 from epi_dash.language.quantities import Group, declared_names, name_list, read_quantity
@@ -135,19 +136,20 @@ def _check_scenarios(file: Table, model: Model) -> None:
         try:
             make_scenario(model, preset)
         except InputError as error:
-            if preset is not None:
-                tables = [file.table("presets").table(preset).table("values")]
-            else:
-                fallback = "correlations" if error.field == "correlations" else "equations"
-                tables = [file.table("parameters"), file.table("initial"), file.table("correlations")]
-            cause, _, remedy = str(error).partition("; ")
-            cause, remedy = f"{cause}.", remedy[:1].upper() + remedy[1:]
-            for table in tables:
-                for key in table.data:
-                    if fold(key) == fold(error.field or ""):
-                        raise table.error(key, cause, remedy) from None
-            raise (
-                file.error(fallback, cause, remedy)
-                if preset is None
-                else tables[0].error(None, cause, remedy)
-            ) from None
+            raise _placed(error, file, preset) from None
+
+
+def _placed(error: InputError, file: Table, preset: str | None) -> ModelError:
+    cause, _, remedy = str(error).partition("; ")
+    cause, remedy = f"{cause}.", remedy[:1].upper() + remedy[1:]
+    if preset is None:
+        tables = [file.table("parameters"), file.table("initial")]
+    else:
+        tables = [file.table("presets").table(preset).table("values")]
+    for table in tables:
+        for key in table.data:
+            if fold(key) == fold(error.field or ""):
+                return table.error(key, cause, remedy)
+    if preset is not None:
+        return tables[0].error(None, cause, remedy)
+    return file.error("correlations" if error.field == "correlations" else "equations", cause, remedy)

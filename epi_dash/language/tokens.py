@@ -28,7 +28,7 @@ _TOKEN = re.compile(
     | (?P<blank>[^\S\n]+|[\u200b\u2060-\u2062\ufeff]|\#[^\n]*)
     | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−–]?[0-9]+)?)
     | (?P<raised>⁻?[{_RAISED}]+)
-    | (?P<name>(?:[^\W{_RAISED}]|∆)+(?:(?<=_)\{{\w+\}})?)
+    | (?P<name>(?:[^\W{_RAISED}₀-₉]|∆)+(?:[₀-₉]+|(?<=_)\{{\w+\}})?)  # σ₁S is σ₁ times S
     | (?P<symbol>\*\*|<=|>=|[-+*/^=<>,.()\[\]{{}}∘√{"".join(key for key in _PLAIN if len(key) == 1)}])
     """,
     re.VERBOSE,
@@ -78,6 +78,9 @@ def _read(match: re.Match[str]) -> list[Token]:
             raise Fault(offset, f"{quoted(text)} cannot be a name.", NAME_RULE)
         return [Token("name", name, offset)]
     if kind == "number":
+        if re.search("[-+−–]", text) and match.string[match.end() : match.end() + 1].isalpha():
+            cause = f"The letter in {quoted(text)} could be a name or a power of ten."
+            raise Fault(offset, cause, "Write out the multiplication, as in 2*E + 3*I or 2e-3*I.")
         return [Token("number", re.sub("[−–]", "-", text), offset)]
     return [Token(cast(Kind, kind), _PLAIN.get(text, text), offset)]
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from epi_dash.language.errors import Fault, closest
-from epi_dash.language.names import FUNCTIONS, fold
+from epi_dash.language.names import FUNCTIONS, is_noise
 from epi_dash.language.tree import Name, Node, is_differential, names_in
 
 _HINTS = {
@@ -35,9 +35,9 @@ def refuse_unknown(nodes: Iterable[Node], known: Mapping[str, str]) -> None:
 def _hint(name: Name, known: Mapping[str, str]) -> str | None:
     if name.key in _HINTS:
         return _HINTS[name.key]
-    if name.key.startswith("d") and name.key[1:] in known:
-        return f"If '{name.text}' is a product, put * after the d; a differential cannot be used here."
-    if factors := _split(name.key, {**known, "dt": "dt"}):
+    if name.key.startswith("d") and name.key[1:] in known and "d" not in known:
+        return f"Only dt and noises can be on the right: write out the terms of {name.text}."
+    if factors := _split(name.key, known):
         return f"If '{name.text}' is a product, write {'*'.join(factors)}."
     if match := closest(name.key, [*known, *(FUNCTIONS if name.called else ())]):
         return f"Did you mean '{known.get(match, match)}' for '{name.text}'?"
@@ -51,6 +51,7 @@ def _split(word: str, known: Mapping[str, str]) -> list[str] | None:
     splits: dict[int, list[str]] = {0: []}
     for end in range(1, len(word) + 1):
         for start in list(splits):
-            if (piece := fold(word[start:end])) in known:
-                splits.setdefault(end, [*splits[start], known[piece]])
+            piece = word[start:end]
+            if piece in known or (end == len(word) and (piece == "dt" or is_noise(piece))):
+                splits.setdefault(end, [*splits[start], known.get(piece, piece)])
     return splits.get(len(word))
