@@ -25,6 +25,7 @@ _LONG_KEY = re.compile(
 )
 _POSITION = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
 _TOML_REMEDIES = (
+    (r"^\s*```", "Remove the ``` lines around the model."),
     (r"[“”‘’„]", 'Use straight quotes (") around text.'),
     (r"=\s*[-+]?\d+,\d", "Write a decimal with a point (0.5), and no separators between thousands."),
     (r"=\s*[-+]?[\d.]+\s*/", 'Put a fraction in quotes, as in "1/7".'),
@@ -110,7 +111,7 @@ class Table:
         path = self.path if key is None else (*self.path, key)
         places = find_places(self.file)
         while path and path not in places:
-            path, at_key = path[:-1], True
+            path = path[:-1]
         offset = 0 if not path else places[path].key if at_key else places[path].value
         return error_at(self.file, offset, cause, remedy)
 

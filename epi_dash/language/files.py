@@ -8,7 +8,7 @@ from pathlib import Path
 from epi_dash.errors import InputError
 from epi_dash.language import bounds
 from epi_dash.language.document import clean
-from epi_dash.language.errors import ModelError, printable
+from epi_dash.language.errors import ModelError, error_at, printable
 from epi_dash.language.model import Model
 from epi_dash.language.reader import parse_model
 
@@ -34,7 +34,9 @@ def decode_text(data: bytes) -> str:
             continue
         if _CONTROL.isdisjoint(text):
             return clean(text)
-    raise ModelError("The file is not plain text.", "Save the model as a UTF-8 text file.")
+    raise ModelError(
+        "The file is not plain text in UTF-8, UTF-16 or Windows-1252.", "Save the model as a UTF-8 text file."
+    )
 
 
 def _encodings(data: bytes) -> list[str]:
@@ -45,7 +47,17 @@ def _encodings(data: bytes) -> list[str]:
     even, odd = data[::2].count(0), data[1::2].count(0)
     if max(even, odd) > len(data) / 4:
         return ["utf-16-be" if even > odd else "utf-16-le"]
+    _refuse_mixed(data)
     return ["utf-8", "cp1252"]
+
+
+def _refuse_mixed(data: bytes) -> None:
+    """UTF-8 with a stray byte would pass as Windows-1252, with every other accent garbled."""
+    text = clean(data.decode("utf-8", "replace"))
+    stray = text.count("\ufffd")
+    if 0 < stray < sum(not character.isascii() for character in text) / 2 and b"\xef\xbf\xbd" not in data:
+        cause = "This character is not in UTF-8, although the rest of the file is."
+        raise error_at(text, text.index("\ufffd"), cause, "Type it again and save the file as UTF-8.")
 
 
 def read_model(path: str | os.PathLike[str]) -> Model:
