@@ -1,0 +1,35 @@
+"""Does the disease die out or persist? Stochastic epidemic models, their paths and their thresholds."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from epi_dash.errors import InputError
+from epi_dash.limits import Limits
+
+if TYPE_CHECKING:
+    from epi_dash.api import Law, Run, Scenario, Thresholds, disease_free_law, scenario, simulate, sweep, thresholds
+
+__all__ = [
+    "InputError",
+    "Law",
+    "Limits",
+    "Run",
+    "Scenario",
+    "Thresholds",
+    "disease_free_law",
+    "scenario",
+    "simulate",
+    "sweep",
+    "thresholds",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Lazy, so that the compiler process and `--help` start without sympy.
+    if name in __all__:
+        return getattr(import_module("epi_dash.api"), name)
+    raise AttributeError(f"module 'epi_dash' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

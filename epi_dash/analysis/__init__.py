@@ -1,0 +1,1 @@
+"""Thresholds, laws, density estimates, extinction times and sweeps. Knows nothing of Dash."""

@@ -1,0 +1,136 @@
+"""The noise-free system: its equilibria, R0 and growth rate."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import sympy
+
+from epi_dash.analysis import host_law
+from epi_dash.analysis.disease_free import DiseaseFree, disease_free
+from epi_dash.analysis.host_law import Fate
+from epi_dash.analysis.systems import MODELS_KEPT, cell_of, symbols_of, without_noise
+from epi_dash.engine.algebra import Formulas, derivative
+from epi_dash.language import Scenario
+
+_PHASES = (np.arange(64) + 0.5) / 64
+
+
+@dataclass(frozen=True)
+class NoiseFree:
+    """For each cell, the disease-free equilibrium. Seasonal rates are averaged over their longest period."""
+
+    host: np.ndarray
+    fate: np.ndarray
+    relaxation: np.ndarray  # the host's slowest rate of return; negative if it is unstable
+    R0: np.ndarray  # NaN if the model names no transmission parameter
+    growth_rate: np.ndarray
+
+
+def _with_jacobian(drift: Sequence[sympy.Expr], x: Sequence[sympy.Symbol], shares: bool) -> list[sympy.Expr]:
+    if shares:
+        drift = [f - share * sympy.Add(*drift) / sympy.Add(*x) for f, share in zip(drift, x, strict=True)]
+    return [*drift, *(derivative(f, variable) for f in drift for variable in x)]
+
+
+def _settle(field: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Implicit Euler steps of growing size: they follow the flow at first, and end as Newton's method."""
+    x, n = start.copy(), start.shape[1]
+    moving, size = np.ones(len(x), dtype=bool), np.full(len(x), 0.1)
+    with np.errstate(all="ignore"):
+        for _ in range(400):
+            values = np.nan_to_num(field(x), nan=0.0, posinf=0.0, neginf=0.0)
+            drift, jacobian = values[:, :n], values[:, n:].reshape(-1, n, n)
+            growth = np.einsum("cii->ci", jacobian).clip(0).max(axis=1)
+            scale = np.abs(np.einsum("cii->ci", jacobian)).max(axis=1)
+            h = np.minimum(size / np.where(scale > 0, scale, 1.0), np.where(size < 1e6, 0.5 / growth, np.inf))
+            change = np.linalg.solve(np.eye(n) / h[:, None, None] - jacobian, drift[..., None])[..., 0]
+            valid = (x + change >= -1e-13 * x.max(axis=1, keepdims=True)).all(axis=1)
+            x = np.where((valid & moving)[:, None], (x + change).clip(0), x)
+            still = (np.abs(change) <= 1e-11 * x + 1e-15 * x.max(axis=1, keepdims=True)).all(axis=1)
+            moving &= ~(valid & still & (size > 1e3)) & (x.max(axis=1) < 1e30)
+            size = np.where(valid, np.minimum(size * np.where(growth > 0, 1.2, 3), 1e9), size / 4)
+            if not moving.any():
+                break
+    return np.where(moving[:, None] | (x >= 1e30), np.nan, x), jacobian
+
+
+def eigenvalues(matrices: np.ndarray) -> np.ndarray:
+    """NaN for a matrix that is not finite."""
+    usable = np.isfinite(matrices).all(axis=(1, 2))
+    return np.where(usable[:, None], np.linalg.eigvals(np.where(usable[:, None, None], matrices, 0.0)), np.nan)
+
+
+@functools.lru_cache(maxsize=MODELS_KEPT)
+def _formulas(free: DiseaseFree) -> tuple[Formulas, Formulas]:
+    host = _with_jacobian([free.drift[i] for i in free.host], [free.x[i] for i in free.host], free.model.shares)
+    linear = free.jacobian - free.total_growth(noise=False) * sympy.eye(len(free.infected))
+    return free.formulas(host), free.formulas(linear)
+
+
+def _spectral_radius(new: np.ndarray, transitions: np.ndarray) -> np.ndarray:
+    leaves = np.abs(np.linalg.det(np.nan_to_num(transitions))) > 0
+    invertible = np.where(leaves[:, None, None], np.nan_to_num(transitions), np.eye(new.shape[1]))
+    radius = np.abs(eigenvalues(new @ np.linalg.inv(invertible))).max(axis=1)
+    return np.where(leaves | ~(radius > 0), radius, np.inf)
+
+
+def noise_free(free: DiseaseFree, cells: np.ndarray) -> NoiseFree:
+    model, (parameters, starts) = free.model, free.split(cells)
+    parameters = without_noise(model, parameters)
+    host_field, linear = _formulas(free)
+    times = free.longest_period(cells)[:, None] * _PHASES if free.forced else np.zeros((len(cells), 1))
+
+    def averaged(formulas: Formulas, values: np.ndarray, host: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return formulas.stacked(*values.T[..., None], *host.T[..., None], times).mean(axis=1)
+
+    relaxation = np.full(len(cells), np.inf)
+    if free.has_exact_law:
+        host, fate = host_law.equilibrium(free, np.hstack([parameters, starts]))
+    else:
+        host, jacobian = _settle(lambda x: averaged(host_field, parameters, x), free.host_start(cells))
+        # Each fixed total gives one zero eigenvalue; a further one means a whole line of equilibria.
+        rates = eigenvalues(jacobian)
+        rates = np.take_along_axis(rates, np.argsort(np.abs(rates), axis=1), axis=1)[:, len(free.groups) :]
+        neutral = np.abs(rates[:, 0]) <= 1e-10 * np.abs(rates[:, -1])
+        fate = np.select([np.isnan(host).any(axis=1), neutral], [Fate.UNBOUNDED, Fate.NO_LAW], Fate.POINT)
+        relaxation = -rates.real.max(axis=1)
+    # Without a resting state, R0 is that of the starting population.
+    host = np.where((fate == Fate.NO_LAW)[:, None], free.host_start(cells), host)
+
+    shape = (-1, len(free.infected), len(free.infected))
+    jacobian = averaged(linear, parameters, host).reshape(shape)
+    R0 = np.full(len(cells), np.nan)
+    if model.transmission:
+        silenced = np.where([q.name in model.transmission for q in model.parameters], 0.0, parameters)
+        transitions = -averaged(linear, silenced, host).reshape(shape)
+        with np.errstate(all="ignore"):
+            R0 = _spectral_radius(jacobian + transitions, transitions)
+        R0 = np.select([(fate == Fate.UNBOUNDED) & (R0 > 1e30), R0 < 1e-50], [np.inf, 0.0], R0)
+    return NoiseFree(host, fate, relaxation, R0, eigenvalues(jacobian).real.max(axis=1))
+
+
+@functools.lru_cache(maxsize=MODELS_KEPT)
+def _full_field(free: DiseaseFree) -> Formulas:
+    return Formulas(symbols_of(free.model), _with_jacobian(free.model.drift, free.x, free.model.shares))
+
+
+def equilibria(scenario: Scenario) -> dict[str, np.ndarray]:
+    """The "disease-free" and "endemic" equilibria of the noise-free system, where they exist."""
+    free, cell = disease_free(scenario.model), cell_of(scenario)
+    if free.forced:
+        return {}
+    parameters = without_noise(free.model, np.array(scenario.parameters))
+    seeded = np.array(scenario.initial) + 1e-6 * max(scenario.initial)
+    healthy = seeded.copy()
+    healthy[[*free.infected, *free.vanishing]] = 0
+    healthy[list(free.host)] = free.host_start(cell)[0]
+    if free.model.shares:
+        seeded /= seeded.sum()
+    states, _ = _settle(lambda x: _full_field(free).stacked(*parameters, *x.T, 0.0), np.array([healthy, seeded]))
+    found = {}
+    for state in states[np.isfinite(states).all(axis=1)]:
+        found["endemic" if state[list(free.infected)].sum() > 1e-10 * state.sum() else "disease-free"] = state
+    return found

@@ -1,0 +1,201 @@
+"""The stationary law of a one-dimensional disease-free process, for many scenarios at once.
+
+The host is written as u = ln x, or u = ln(x₁/x₂) for two compartments with a fixed total. If
+du = a dt + b dB, the density of u is proportional to exp(∫ 2a/b²)/b². It is evaluated in logarithms on nodes
+u = mode + width × sinh(v), which are dense at the peak and reach e^±150; beyond, the tails are exponential.
+"""
+
+import enum
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+import sympy
+
+from epi_dash.analysis.disease_free import DiseaseFree
+from epi_dash.analysis.systems import MODELS_KEPT
+from epi_dash.engine.algebra import Formulas, derivative, divide
+
+REACH = 150.0
+NODES = 513
+FINE_NODES = 4097
+_SCAN = np.arange(-64.0, 65.0, 2.0)
+_FLAT = 1e-7  # a tail whose log-slope is smaller than this does not decay
+_NARROWEST = 1e-10
+
+
+class Fate(enum.IntEnum):
+    SPREAD = 0  # a proper density
+    POINT = 1  # no noise: an equilibrium
+    DIES = 2  # the first host compartment tends to 0
+    UNBOUNDED = 3
+    NO_LAW = 4  # nothing pulls the host anywhere
+
+
+@functools.lru_cache(maxsize=MODELS_KEPT)
+def _coefficients(free: DiseaseFree) -> tuple[Formulas, Formulas, Formulas]:
+    """(a, b²), the pull towards the mode, a − (b²)′/2, and the noise-free a."""
+    plain = a = sympy.S.Zero
+    row = [sympy.S.Zero] * free.system.noises
+    for i, sign in zip(free.host, (1, -1), strict=False):
+        terms = [free.drift[i], *free.diffusion[i]]
+        rate, *noise = (quotient if (quotient := divide(term, free.x[i])) is not None else term / free.x[i] for term in terms)
+        plain += sign * rate
+        a += sign * (rate - free.covariance(noise, noise) / 2)
+        row = [total + sign * term for total, term in zip(row, noise, strict=True)]
+    variance, x = free.covariance(row, row), [free.x[i] for i in free.host]
+    slope = x[0] * derivative(variance, x[0])
+    if len(x) == 2:
+        slope = x[0] * x[1] / (x[0] + x[1]) * (derivative(variance, x[0]) - derivative(variance, x[1]))
+    return free.formulas([a, variance]), free.formulas([a - slope / 2]), free.formulas([plain])
+
+
+class Coordinate:
+    """The map from u to the host compartments. Arrays of u have one row for each cell."""
+
+    def __init__(self, free: DiseaseFree, cells: np.ndarray) -> None:
+        self.free = free
+        self.parameters = list(free.split(cells)[0].T[:, :, None])
+        self.start = free.host_start(cells)
+        self.paired = free.dimension == 1 and len(free.host) == 2
+        self.total = self.start.sum(axis=1, keepdims=True)
+
+    def host(self, u: np.ndarray, cell: int | slice = slice(None)) -> list[np.ndarray]:
+        if self.free.dimension == 0:
+            return [np.broadcast_to(x[:, None], u.shape) for x in self.start.T]
+        total = self.total[cell]
+        return [total / (1 + np.exp(-u)), total / (1 + np.exp(u))] if self.paired else [np.exp(u)]
+
+    def evaluate(self, formulas: Formulas, u: np.ndarray) -> list[np.ndarray]:
+        return [np.broadcast_to(value, u.shape) for value in formulas(*self.parameters, *self.host(u), 0.0)]
+
+    def drift_and_variance(self, u: np.ndarray) -> list[np.ndarray]:
+        return self.evaluate(_coefficients(self.free)[0], u)
+
+    def rest(self, pull: Formulas) -> tuple[np.ndarray, np.ndarray]:
+        """Where `pull` takes u from its start, ±REACH if without end, and the pull's slope there."""
+        rows = np.arange(len(self.start))
+        with np.errstate(all="ignore"):
+            origin = np.log(self.start[:, 0] / self.start[:, 1] if self.paired else self.start[:, 0])
+        (force,) = self.evaluate(pull, np.tile(_SCAN, (len(rows), 1)))
+        (first,) = self.evaluate(pull, origin[:, None])
+        crossing = (force[:, :-1] > 0) & (force[:, 1:] <= 0)
+        ahead = np.where(first > 0, _SCAN[1:] >= origin[:, None], _SCAN[:-1] <= origin[:, None])
+        distance = np.where(crossing & ahead, np.abs(_SCAN[:-1] + 1 - origin[:, None]), np.inf)
+        found, low, span = np.isfinite(distance.min(axis=1)), _SCAN[distance.argmin(axis=1)], 2.0
+        for _ in range(4):
+            span /= 32
+            (force,) = self.evaluate(pull, low[:, None] + span * np.arange(33))
+            index = (force[:, 1:] <= 0).argmax(axis=1)
+            low = low + span * index
+        with np.errstate(all="ignore"):
+            slope = (force[rows, index + 1] - force[rows, index]) / span
+            root = np.where(found, low - force[rows, index] / slope, np.sign(first[:, 0]) * REACH)
+        return np.nan_to_num(root), np.where(found, slope, np.nan)
+
+    def fate_at_rest(self, u: np.ndarray, slope: np.ndarray) -> np.ndarray:
+        upper = Fate.POINT if self.paired else Fate.UNBOUNDED
+        return np.select([slope < 0, u <= -REACH, u >= REACH], [Fate.POINT, Fate.DIES, upper], Fate.NO_LAW)
+
+
+@dataclass(frozen=True)
+class HostLaw:
+    """Quadrature nodes, one row for each cell. A point mass has all its nodes in one place."""
+
+    coordinate: Coordinate
+    fate: np.ndarray
+    u: np.ndarray
+    log_density: np.ndarray  # of u
+    spacing: np.ndarray  # du per node
+
+    @functools.cached_property
+    def host(self) -> list[np.ndarray]:
+        return self.coordinate.host(self.u)
+
+    @functools.cached_property
+    def density(self) -> np.ndarray:
+        return np.exp(self.log_density)
+
+    def expect(self, values: np.ndarray) -> np.ndarray:
+        """The mean of values given at the nodes; ±∞ where a tail does not converge."""
+        with np.errstate(all="ignore"):
+            weighted = np.where(self.density > 0, values * self.density, 0.0)
+            total = _integral(self.u, weighted, self.spacing)
+        return np.where(self.fate == Fate.SPREAD, total, values[:, 0])
+
+    @functools.cached_property
+    def cumulative(self) -> np.ndarray:
+        mass = self.density * self.spacing
+        with np.errstate(all="ignore"):
+            below = _tail(self.u[:, :2], self.density[:, :2])
+        return below[:, None] + np.cumsum(mass, axis=1) - (mass + mass[:, :1]) / 2
+
+    def quantiles(self, levels: np.ndarray, cell: int) -> np.ndarray:
+        """Of u."""
+        if self.fate[cell] != Fate.SPREAD:
+            return np.full(np.shape(levels), self.u[cell, 0])
+        return np.interp(levels, self.cumulative[cell], self.u[cell])
+
+
+def _tail(u: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The integral outwards from column 0, continuing the exponential through columns 1 and 0."""
+    decay = np.log(np.abs(values[:, 1] / values[:, 0])) / np.abs(u[:, 1] - u[:, 0])
+    beyond = np.where(decay > _FLAT, values[:, 0] / decay, values[:, 0] * np.inf)
+    return np.where(values[:, 0] == 0, 0.0, beyond)
+
+
+def _integral(u: np.ndarray, values: np.ndarray, spacing: np.ndarray) -> np.ndarray:
+    simpson = np.r_[1, np.tile([4, 2], u.shape[1] // 2)[:-1], 1] / 3
+    tails = _tail(u[:, :2], values[:, :2]) + _tail(u[:, :-3:-1], values[:, :-3:-1])
+    return (values * spacing * simpson).sum(axis=1) + tails
+
+
+def equilibrium(free: DiseaseFree, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The noise-free host, one row for each cell, and its fate."""
+    coordinate = Coordinate(free, cells)
+    if free.dimension == 0:
+        return coordinate.start, np.full(len(cells), Fate.POINT)
+    u, slope = coordinate.rest(_coefficients(free)[2])
+    return np.hstack(coordinate.host(u[:, None])), coordinate.fate_at_rest(u, slope)
+
+
+def host_law(free: DiseaseFree, cells: np.ndarray, nodes: int = NODES) -> HostLaw:
+    coordinate = Coordinate(free, cells)
+    if free.dimension == 0:
+        nothing = np.zeros((len(cells), 3))
+        return HostLaw(coordinate, np.full(len(cells), Fate.POINT), nothing, nothing, nothing)
+
+    rest, slope = coordinate.rest(_coefficients(free)[1])
+    mode = np.where(slope < 0, rest, 0.0)[:, None]
+    with np.errstate(all="ignore"):
+        variance = coordinate.drift_and_variance(mode)[1][:, 0]
+        width = np.where(slope < 0, np.sqrt(variance / (-2 * slope)), variance > 0)
+        noisy = width > _NARROWEST
+        width = np.where(noisy, np.minimum(width, 1.0), 1.0)[:, None]
+
+        # Nodes and the midpoints between them, for Simpson's rule outwards from the mode.
+        reach = np.arcsinh(REACH / width)
+        growth = np.exp(reach * np.linspace(-1, 1, 2 * nodes - 1))
+        u = mode + width / 2 * (growth - 1 / growth)
+        spacing = width * reach / (nodes - 1) * (growth + 1 / growth)
+        a, b2 = coordinate.drift_and_variance(u)
+        integrand = 2 * a / b2 * spacing
+        pieces = (integrand[:, :-2:2] + 4 * integrand[:, 1::2] + integrand[:, 2::2]) / 6
+        half = nodes // 2
+        left = -np.cumsum(pieces[:, half - 1 :: -1], axis=1)[:, ::-1]
+        log_density = np.hstack([left, np.zeros_like(mode), np.cumsum(pieces[:, half:], axis=1)])
+        log_density = np.nan_to_num(log_density - np.log(b2[:, ::2]), nan=-1e300, posinf=1e300, neginf=-1e300)
+        u, spacing = u[:, ::2], spacing[:, ::2]
+
+        peak = log_density.max(axis=1, keepdims=True)
+        flat = _FLAT * (u[:, 1] - u[:, 0])
+        escapes_down = (log_density[:, 1] - log_density[:, 0] <= flat) & (log_density[:, 0] > -1e299)
+        escapes_up = (log_density[:, -2] - log_density[:, -1] <= flat) & (log_density[:, -1] > -1e299)
+        log_density -= peak
+        log_density -= np.log(_integral(u, np.exp(log_density), spacing))[:, None]
+
+    rest = np.where(noisy, REACH * (escapes_up.astype(float) - escapes_down), rest)
+    fate = coordinate.fate_at_rest(rest, np.where(noisy, np.nan, slope))
+    spread = noisy & ~escapes_down & ~escapes_up
+    keep = spread[:, None]
+    return HostLaw(coordinate, np.where(spread, Fate.SPREAD, fate), np.where(keep, u, rest[:, None]), np.where(keep, log_density, 0.0), spacing)

@@ -1,0 +1,92 @@
+"""The system whose simulation estimates the invasion rate.
+
+It holds the host, the direction z of the infected while they are rare, and the integral of the drift of
+ln|z|. Leaving out the martingale part of ln|z| removes most of the variance. Where the host has an exact
+law, the growth rate of a frozen host is subtracted too, and its mean is added back by quadrature; that also
+takes in the heavy tails that no simulation would visit.
+"""
+
+import functools
+
+import sympy
+
+from epi_dash.analysis.disease_free import DiseaseFree
+from epi_dash.analysis.systems import MODELS_KEPT
+from epi_dash.engine.algebra import Formulas, divide
+from epi_dash.engine.schemes import squared_rates
+from epi_dash.engine.system import System
+from epi_dash.language import TIME
+
+WINDOW_MEAN = 128 / 315  # of (1 − s²)⁴ on −1 ≤ s ≤ 1
+
+
+class Linearised:
+    def __init__(self, free: DiseaseFree) -> None:
+        self.free, self.size = free, len(free.infected)
+        own_noise = [[matrix[i, i] for matrix in free.noise_jacobians] for i in range(self.size)]
+        self.frozen_matrix = free.jacobian - sympy.diag(*(free.covariance(row, row) / 2 for row in own_noise))
+        self.has_quadrature = free.has_exact_law and not free.forced
+        self.control = self._frozen_rate() - free.total_growth(noise=True)
+        self.control_formula = free.formulas([self.control])
+        self.matrix_formulas = free.formulas(self.frozen_matrix)
+        self.growth_formulas = free.formulas(free.jacobian - free.total_growth(noise=True) * sympy.eye(self.size))
+        self.infected_noise = free.formulas(term for matrix in free.noise_jacobians for term in matrix)
+        self.host_noise = free.formulas(term for i in free.host for term in free.diffusion[i])
+
+    def _frozen_rate(self) -> sympy.Expr:
+        m = self.frozen_matrix
+        if self.size == 2:
+            spread = sympy.Abs((m[0, 0] - m[1, 1]) ** 2 + 4 * m[0, 1] * m[1, 0], evaluate=False)
+            return (m[0, 0] + m[1, 1] + sympy.sqrt(spread, evaluate=False)) / 2
+        return m[0, 0] if self.size == 1 else sympy.Max(*m.diagonal(), evaluate=False)
+
+    @property
+    def needs_kernel(self) -> bool:
+        singular = any(term.has(sympy.zoo, sympy.nan, sympy.oo) for term in self.free.linear_terms)
+        return not singular and not (self.has_quadrature and self.size == 1)
+
+    @functools.cached_property
+    def system(self) -> System:
+        """Variables: host, z, the integral. Parameters: the model's, then a window's centre and half width."""
+        free, host = self.free, len(self.free.host)
+        z = sympy.Matrix(sympy.symbols(f"z:{self.size}", real=True))
+        drift, noise = free.jacobian * z, [matrix * z for matrix in free.noise_jacobians]
+        rows = [[column[i] for column in noise] for i in range(self.size)]
+        radial, norm = [z.dot(column) for column in noise], z.dot(z)
+        growth = (z.dot(drift) + sympy.Add(*(free.covariance(row, row) for row in rows)) / 2) / norm
+        growth -= free.covariance(radial, radial) / norm**2 + free.total_growth(noise=True)
+        if self.has_quadrature:
+            growth -= self.control
+        centre, half = sympy.symbols("p_centre p_half", real=True)
+        if free.forced:
+            # A smooth window, because a hard cut in the middle of a season would bias the average.
+            growth *= sympy.Max(0, 1 - ((TIME - centre) / half) ** 2, evaluate=False) ** 4 / WINDOW_MEAN
+
+        diffusion = [*(free.diffusion[i] for i in free.host), *rows, [sympy.S.Zero] * len(noise)]
+        used = [j for j in range(len(noise)) if any(row[j] != 0 for row in diffusion)]
+        direction = tuple(range(host, host + self.size))
+        crosses = any(divide(g, z[i]) is None for i, row in enumerate(rows) for g in row)
+        crosses |= any(free.infected[i] in free.system.floored for i in range(self.size))
+        totals = tuple(members for _, members in free.groups)
+        return System(
+            variables=(*(free.x[i] for i in free.host), *z, sympy.Symbol("growth", real=True)),
+            parameters=(*free.system.parameters, centre, half),
+            drift=(*(free.drift[i] for i in free.host), *drift, growth),
+            diffusion=tuple(tuple(row[j] for j in used) for row in diffusion),
+            correlation=tuple(tuple(free.model.correlation[j][k] for k in used) for j in used),
+            signed=(*(direction if crosses else ()), host + self.size),
+            floored=tuple(k for k, i in enumerate(free.host) if i in free.system.floored),
+            unit_groups=(direction, *(totals if free.model.shares else ())),
+            conserved_groups=() if free.model.shares else totals,
+        )
+
+    @functools.cached_property
+    def rate_formulas(self) -> list[Formulas]:
+        """The squared rates of the drift and of the noise, as functions of the parameters, host and time."""
+        direction = dict.fromkeys(self.system.variables[len(self.free.host) :], sympy.S.One)
+        return [self.free.formulas(rate.xreplace(direction) for rate in part) for part in squared_rates(self.system)]
+
+
+@functools.lru_cache(maxsize=MODELS_KEPT)
+def linearised(free: DiseaseFree) -> Linearised:
+    return Linearised(free)

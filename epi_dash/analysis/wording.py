@@ -1,0 +1,35 @@
+"""Numbers as people read them."""
+
+import math
+
+_SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def number(value: float, digits: int = 4) -> str:
+    if math.isnan(value):
+        return "undefined"
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    if 1000 <= abs(value) < 1e6:
+        return f"{value:,.0f}".replace("-", "−")
+    mantissa, _, exponent = f"{value + 0.0:.{digits}g}".partition("e")
+    if exponent and 0 < int(exponent) < 4:
+        return f"{float(f'{mantissa}e{exponent}'):.0f}".replace("-", "−")
+    return mantissa.replace("-", "−") + (f"×10{str(int(exponent)).translate(_SUPERSCRIPT)}" if exponent else "")
+
+
+def signed(value: float, error: float = 0.0) -> str:
+    """Three digits, less those that the standard error makes meaningless."""
+    digits = 3
+    if error > 0 and 0 < abs(value) < math.inf:
+        digits = min(3, max(1, math.floor(math.log10(abs(value))) - math.floor(math.log10(2 * error)) + 1))
+    return ("+" if value > 0 else "") + number(value, digits)
+
+
+def span(time: float, unit: str) -> str:
+    unit = unit or "time unit"
+    return f"{number(time, 2 if time < 100 else 3)} {unit if unit.endswith('s') else unit + 's'}"
+
+
+def percent(share: float) -> str:
+    return f"{number(100 * share, 2 if share < 0.99 else 4)} %"

@@ -1,0 +1,92 @@
+"""The public functions, exported as `epi_dash.<name>`."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epi_dash.analysis.law import Law, disease_free_law
+from epi_dash.analysis.simulation import DEFAULT_PATHS, DEFAULT_SAMPLES, DEFAULT_SEED, Run, plan_run, whole_number
+from epi_dash.analysis.sweep import sweep_table
+from epi_dash.analysis.thresholds import Thresholds, find_thresholds
+from epi_dash.catalog import MODEL_IDS, catalog_model, paper_for
+from epi_dash.errors import InputError
+from epi_dash.language import Model, Scenario, make_scenario, parse_model, read_model
+from epi_dash.limits import Limits
+
+if TYPE_CHECKING:
+    import pandas
+
+__all__ = ["Law", "Run", "Scenario", "Thresholds", "disease_free_law", "scenario", "simulate", "sweep", "thresholds"]
+
+
+def _model(source: str | os.PathLike[str]) -> Model:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"The model must be an id or a path, not {type(source).__name__}.", "model")
+    if isinstance(source, str):
+        if source in MODEL_IDS:
+            return catalog_model(source)
+        if "\n" in source:
+            return parse_model(source)
+        if not Path(source).suffix and not os.path.exists(source):
+            raise InputError(f"There is no model {source[:80]!r}. Use one of {', '.join(MODEL_IDS)}, or the path of a model file.", "model")
+    return read_model(source)
+
+
+def scenario(model: str | os.PathLike[str], preset: str | None = None, values: Mapping[str, Any] | None = None) -> Scenario:
+    """A model with its values.
+
+    `model` is a built-in id, the path of a model file, or such a file's text. `values` sets parameters and
+    starting values by name, on top of the preset.
+    """
+    return make_scenario(_model(model), preset, values)
+
+
+def simulate(
+    scenario: Scenario,
+    paths: int = DEFAULT_PATHS,
+    t_end: float | None = None,
+    dt: float | None = None,
+    seed: int = DEFAULT_SEED,
+    samples: int = DEFAULT_SAMPLES,
+    *,
+    scheme: str = "positive",
+    limits: Limits | None = None,
+) -> Run:
+    """Sample paths at `samples` even times from 0 to `t_end`, by default the scenario's horizon.
+
+    The default `dt` follows the scenario's rates. A path depends on the seed and its number alone, and steps
+    that differ by a power of two see the same noise. "milstein" and "euler" are unguarded, for comparison.
+    """
+    samples = whole_number(samples, "samples", 2)
+    plan = plan_run(scenario, limits or Limits().with_environment(), paths, t_end, dt, seed, scheme, samples)
+    times = np.linspace(0, plan.t_end, samples)
+    run = Run(plan, times, plan.run(times))
+    if run.stalled.any():
+        message = "paths blew up or needed more substeps than allowed, and were held still for part of the time"
+        warnings.warn(f"{run.stalled.sum()} {message}; see run.stalled.", RuntimeWarning, stacklevel=2)
+    return run
+
+
+def thresholds(scenario: Scenario) -> Thresholds:
+    """R0, the invasion rate with its standard error, the verdict, and every published criterion."""
+    return find_thresholds(scenario, paper_for(scenario.model))
+
+
+def sweep(
+    scenario: Scenario,
+    over: Mapping[str, Iterable[Any]],
+    executor: Executor | None = None,
+    *,
+    progress: Callable[[int, int], object] | None = None,
+    limits: Limits | None = None,
+) -> "pandas.DataFrame":
+    """One row for each combination of the values in `over`, with the numbers that `thresholds` gives.
+
+    `executor` is any `concurrent.futures` executor. `progress` is called with the cells done and their total.
+    """
+    return sweep_table(scenario, over, limits or Limits().with_environment(), executor, progress)

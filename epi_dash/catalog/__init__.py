@@ -1,0 +1,38 @@
+"""The built-in models, the examples, and the papers' own criteria."""
+
+import functools
+from pathlib import Path
+
+from epi_dash.analysis.criteria import Paper
+from epi_dash.catalog.papers import sei, seir, seirs, sirs
+from epi_dash.language import Model, read_model
+
+_FOLDER = Path(__file__).parent
+_PAPERS = {"sirs": sirs.PAPER, "seir": seir.PAPER, "sei": sei.PAPER, "seirs": seirs.PAPER}
+
+BUILT_IN = tuple(_PAPERS)
+EXAMPLES = ("sis", "sir-saturated", "sir-seasonal", "host-vector")
+BLANK = "blank"
+MODEL_IDS = (*BUILT_IN, *EXAMPLES)
+
+
+@functools.cache
+def catalog_model(model_id: str) -> Model:
+    """One of MODEL_IDS, or BLANK."""
+    if model_id not in (*MODEL_IDS, BLANK):
+        raise KeyError(model_id)
+    return read_model(_FOLDER / ("models" if model_id in BUILT_IN else "examples") / f"{model_id}.toml")
+
+
+def _meaning(model: Model) -> tuple:
+    names = tuple(model.quantities)
+    return names, model.drift, model.diffusion, model.correlation, model.infected, model.transmission, model.shares
+
+
+@functools.lru_cache(maxsize=64)
+def paper_for(model: Model) -> Paper | None:
+    """A copy of a built-in model keeps its paper for as long as its equations are unchanged."""
+    for model_id, paper in _PAPERS.items():
+        if _meaning(catalog_model(model_id)) == _meaning(model):
+            return paper
+    return None

@@ -1,0 +1,1 @@
+"""One file for each paper: its criteria as printed, and the corrections to show beside them."""

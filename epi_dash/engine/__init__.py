@@ -1,0 +1,1 @@
+"""Code generation, random numbers, stepping and ensembles. Knows nothing of epidemics."""

@@ -1,0 +1,130 @@
+"""Small structural questions about expressions, answered without sympy's slow simplifiers."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+
+def divide(expression: sympy.Expr, factor: sympy.Symbol) -> sympy.Expr | None:
+    """expression / factor with nothing left that is singular at factor = 0, or None if it is no factor."""
+    if expression == 0:
+        return sympy.S.Zero
+    if expression == factor:
+        return sympy.S.One
+    if expression.is_Add:
+        parts = [divide(term, factor) for term in expression.args]
+        return None if None in parts else sympy.Add(*parts)
+    if expression.is_Mul:
+        for k, part in enumerate(expression.args):
+            if (quotient := divide(part, factor)) is not None:
+                return sympy.Mul(*expression.args[:k], quotient, *expression.args[k + 1 :])
+    if expression.is_Pow and expression.exp.is_number and expression.exp > 1:
+        if (quotient := divide(expression.base, factor)) is not None:
+            return quotient * expression.base ** (expression.exp - 1)
+    return None
+
+
+def covariance(
+    u: Sequence[sympy.Expr], v: Sequence[sympy.Expr], correlation: Sequence[Sequence[sympy.Expr]]
+) -> sympy.Expr:
+    """The rate at which Σ u_j dB_j and Σ v_j dB_j vary together."""
+    pairs = ((j, k) for j in range(len(u)) for k in range(len(v)) if u[j] != 0 and v[k] != 0)
+    return sympy.Add(*(u[j] * v[k] * correlation[j][k] for j, k in pairs))
+
+
+def has_root(expression: sympy.Expr, variables: Iterable[sympy.Symbol]) -> bool:
+    """Whether a variable stands under a logarithm or a fractional power, whose slope may be infinite."""
+    among = set(variables)
+    roots = [p.base for p in expression.atoms(sympy.Pow) if not p.exp.is_Integer]
+    return any(inner.free_symbols & among for inner in (*roots, *expression.atoms(sympy.log)))
+
+
+def is_smooth(expression: sympy.Expr, variables: Iterable[sympy.Symbol]) -> bool:
+    among = set(variables)
+    kinks = expression.atoms(sympy.Abs, sympy.Min, sympy.Max, sympy.Heaviside, sympy.sign)
+    return not has_root(expression, among) and not any(kink.free_symbols & among for kink in kinks)
+
+
+def derivative(expression: sympy.Expr, variable: sympy.Symbol) -> sympy.Expr:
+    """Several times faster than `diff`, and reads every value as real."""
+    if variable not in expression.free_symbols:
+        return sympy.S.Zero
+    if expression.is_Symbol:
+        return sympy.S.One
+    args = expression.args
+    slopes = [derivative(arg, variable) for arg in args]
+    if expression.is_Add:
+        return sympy.Add(*slopes)
+    if expression.is_Mul:
+        return sympy.Add(*(sympy.Mul(*args[:k], s, *args[k + 1 :]) for k, s in enumerate(slopes) if s != 0))
+    if expression.is_Pow:
+        through_base = args[1] * args[0] ** (args[1] - 1) * slopes[0]
+        return through_base + (expression * sympy.log(args[0]) * slopes[1] if slopes[1] != 0 else 0)
+    if isinstance(expression, sympy.Abs):
+        return sympy.sign(args[0]) * slopes[0]
+    if isinstance(expression, sympy.sign | sympy.Heaviside):
+        return sympy.S.Zero
+    return sympy.Add(*(expression.fdiff(k + 1) * s for k, s in enumerate(slopes) if s != 0))
+
+
+_FUNCTIONS: dict[type, Callable[..., Any]] = {
+    sympy.exp: np.exp,
+    sympy.log: np.log,
+    sympy.sin: np.sin,
+    sympy.cos: np.cos,
+    sympy.Abs: np.abs,
+    sympy.sign: np.sign,
+    sympy.Heaviside: lambda x, _: np.heaviside(x, 0.0),
+    sympy.Pow: lambda x, y: x**y,
+}
+_FOLDS = {sympy.Add: np.add, sympy.Mul: np.multiply, sympy.Min: np.minimum, sympy.Max: np.maximum}
+
+
+class Formulas:
+    """Expressions as one NumPy function of `symbols`. No source text is made, unlike in `lambdify`."""
+
+    def __init__(self, symbols: Sequence[sympy.Symbol], expressions: Iterable[sympy.Expr]) -> None:
+        self._slots: dict[sympy.Expr, int] = {symbol: k for k, symbol in enumerate(symbols)}
+        self._size = len(symbols)
+        self._program: list[tuple[Callable[..., Any], tuple[int, ...]]] = []
+        self._results = [self._slot(sympy.S(expression)) for expression in expressions]
+
+    def _emit(self, function: Callable[..., Any], *operands: int) -> int:
+        self._program.append((function, operands))
+        return self._size + len(self._program) - 1
+
+    def _slot(self, expression: sympy.Expr) -> int:
+        if expression not in self._slots:
+            if expression.is_number:
+                value = np.float64(float(expression) if expression.is_extended_real else np.nan)
+                slot = self._emit(lambda: value)
+            elif fold := _FOLDS.get(type(expression)):
+                # Parameters first: they are small arrays, and the state may be a large grid.
+                slot, *others = map(self._slot, sorted(expression.args, key=_mentions_state))
+                for other in others:
+                    slot = self._emit(fold, slot, other)
+            else:
+                slot = self._emit(_FUNCTIONS[type(expression)], *map(self._slot, expression.args))
+            self._slots[expression] = slot
+        return self._slots[expression]
+
+    def __call__(self, *arguments: Any) -> list[Any]:
+        values = [np.asarray(argument, dtype=float) for argument in arguments]
+        with np.errstate(all="ignore"):
+            for function, operands in self._program:
+                values.append(function(*[values[k] for k in operands]))
+        return [values[k] for k in self._results]
+
+    def stacked(self, *arguments: Any) -> np.ndarray:
+        """The results along a last axis, broadcast against all the arguments."""
+        shape = np.broadcast_shapes(*map(np.shape, arguments))
+        out = np.empty((*shape, len(self._results)))
+        for k, value in enumerate(self(*arguments)):
+            out[..., k] = value
+        return out
+
+
+def _mentions_state(expression: sympy.Expr) -> bool:
+    return any(not symbol.name.startswith("p") for symbol in expression.free_symbols)

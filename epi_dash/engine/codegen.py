@@ -1,0 +1,141 @@
+"""Prints a scheme's step as Python source for numba, on the `Lanes` type.
+
+Only numbered symbols, floats and a fixed set of function names are printed.
+"""
+
+import functools
+
+import sympy
+
+from epi_dash.engine.layout import CEILING, LANES
+from epi_dash.engine.schemes import SCHEMES, NoiseFactor, Step, increments
+from epi_dash.engine.system import System
+
+_CALLS = {
+    sympy.exp: "exp",
+    sympy.log: "log",
+    sympy.sin: "sin",
+    sympy.cos: "cos",
+    sympy.Abs: "absolute",
+    sympy.sign: "sign",
+    sympy.Heaviside: "heaviside",
+}
+
+
+class _Writer:
+    """Writes one operation at a time, each only once. What depends on parameters alone goes to `prepare`."""
+
+    def __init__(self, parameters: tuple[sympy.Symbol, ...]) -> None:
+        self.parameters = frozenset(parameters)
+        self.prepare = [f"{symbol} = spread(p[{k}])" for k, symbol in enumerate(parameters)]
+        self.step: list[str] = []
+        self.constants: dict[str, int] = {}
+        self._names: dict[str, str] = {}
+        self._written: dict[tuple[sympy.Expr, bool], str] = {}
+
+    def value(self, expression: sympy.Expr, preparing: bool = False) -> str:
+        if isinstance(expression, NoiseFactor):
+            noise, scale = expression.args
+            row = self.constants.setdefault(self.value(scale, True), len(self.constants))
+            return self._assign(f"noise_factor(dw, {noise}, c[{row}], -0.5 * c[{row}] * c[{row}] * variance)", False)
+        if expression.is_number:
+            return repr(float(expression))
+        if (expression, preparing) not in self._written:
+            if not preparing and expression.free_symbols <= self.parameters:
+                row = self.constants.setdefault(self.value(expression, True), len(self.constants))
+                name = self._assign(f"spread(c[{row}])", False)
+            else:
+                name = str(expression) if expression.is_Symbol else self._operation(expression, preparing)
+            self._written[expression, preparing] = name
+        return self._written[expression, preparing]
+
+    def _assign(self, code: str, preparing: bool) -> str:
+        if code not in self._names:
+            self._names[code] = f"{'k' if preparing else 'v'}{len(self._names)}"
+            (self.prepare if preparing else self.step).append(f"{self._names[code]} = {code}")
+        return self._names[code]
+
+    def _operation(self, expression: sympy.Expr, preparing: bool) -> str:
+        args = list(expression.args)
+        if not preparing and (expression.is_Add or expression.is_Mul):
+            fixed = [arg for arg in args if arg.free_symbols <= self.parameters]
+            if len(fixed) > 1:
+                args = [expression.func(*fixed), *(arg for arg in args if arg not in fixed)]
+        if expression.is_Add:
+            terms = sorted(((arg.as_coeff_Mul()[0] == -1, arg) for arg in args), key=lambda term: term[0])
+            code = " ".join(f"{'-' if minus else '+'} {self.value(-arg if minus else arg, preparing)}" for minus, arg in terms)
+            return self._assign(code[2:] if code[0] == "+" else f"0.0 {code}", preparing)
+        if expression.is_Pow:
+            return self._power(*args, preparing=preparing)
+        names = [self.value(arg, preparing) for arg in args]
+        if expression.is_Mul:
+            return self._assign(" * ".join(names), preparing)
+        if isinstance(expression, sympy.Min | sympy.Max):
+            call = "smaller" if isinstance(expression, sympy.Min) else "larger"
+            return functools.reduce(lambda a, b: self._assign(f"{call}({b}, {a})", preparing), names)
+        return self._assign(f"{_CALLS[type(expression)]}({names[0]})", preparing)
+
+    def _power(self, base: sympy.Expr, exponent: sympy.Expr, preparing: bool) -> str:
+        name = self.value(base, preparing)
+        if not (2 * exponent).is_Integer or abs(exponent) > 16:
+            return self._assign(f"power({name}, {self.value(exponent, preparing)})", preparing)
+        if not exponent.is_Integer:
+            name, exponent = self._assign(f"sqrt({name})", preparing), 2 * exponent
+        if exponent < 0:
+            name = self._assign(f"1.0 / {name}", preparing)
+        return name if abs(exponent) == 1 else self._assign(" * ".join([name] * abs(exponent)), preparing)
+
+
+def _read_inputs(system: System, writer: _Writer) -> None:
+    writer.step += ["t, h, hv = spread(time), spread(size), spread(variance)"]
+    writer.step += [f"{x} = load(x, {i})" for i, x in enumerate(system.variables)]
+    for j, increment in enumerate(increments(system)):
+        if system.correlated:
+            # The square root of the correlation matrix follows the parameters, row by row.
+            first = len(system.parameters) + j * system.noises
+            rows = [writer.constants.setdefault(f"p[{first + k}]", len(writer.constants)) for k in range(system.noises)]
+            mixture = " + ".join(f"c[{row}] * load(dw, {k})" for k, row in enumerate(rows))
+            writer.step.append(f"{increment} = {mixture}")
+        else:
+            writer.step.append(f"{increment} = load(dw, {j})")
+
+
+def _write_outputs(system: System, step: Step, writer: _Writer) -> None:
+    """The low half of the return value marks lanes to halve, and the high half lanes to flag."""
+    names = [writer.value(expression) for expression in step.result]
+    writer.step += [f"store(out, {i}, {name})" for i, name in enumerate(names)]
+    sizes = [f"absolute({name})" if i in system.signed else name for i, name in enumerate(names)]
+    lowest = functools.reduce("smaller({}, {})".format, sizes)
+    first, *others = step.squared_rates or [0.0]
+    writer.step += [f"fastest = spread({first})", *(f"fastest = larger(fastest, {rate})" for rate in others)]
+    writer.step.append(f"store(out, {len(step.result)}, finite_or_zero(fastest))")
+    writer.step.append(f"valid = ({lowest} >= 0.0) & ({' + '.join(sizes)} < {CEILING!r})")
+    writer.step.append(f"invalid = valid ^ {(1 << LANES) - 1}")
+    floored = " | ".join(f"({writer.value(value)} < 0.0)" for value in step.before_floor) or "0"
+    writer.step.append(f"return invalid | ({floored}) << 32" if step.guarded else "return invalid << 32")
+
+
+def kernel_source(system: System, scheme: str) -> str:
+    step, writer = SCHEMES[scheme](system), _Writer(system.parameters)
+    _read_inputs(system, writer)
+    for stage in step.stages:
+        for symbol, expression in stage:
+            value = writer.value(expression)
+            writer.step.append(f"{symbol} = {value}" if value[0].isalpha() else f"{symbol} = spread({value})")
+    _write_outputs(system, step, writer)
+    prepare = [*writer.prepare, *(f"c[{row}] = first_lane({name})" for name, row in writer.constants.items()), "return"]
+    return "\n".join(
+        [
+            f"# constants: {len(writer.constants)}",
+            "def prepare(p, c):",
+            *(f"    {line}" for line in prepare),
+            "\n",
+            "def step(x, out, c, dw, time, size, variance):",
+            *(f"    {line}" for line in writer.step),
+            "",
+        ]
+    )
+
+
+def constant_count(source: str) -> int:
+    return int(source.partition("\n")[0].rpartition(" ")[2])

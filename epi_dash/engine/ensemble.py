@@ -1,0 +1,136 @@
+"""Runs many paths of a system."""
+
+import ctypes
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from epi_dash.engine import kernels
+from epi_dash.engine import layout as at
+from epi_dash.engine.algebra import Formulas
+from epi_dash.engine.layout import LANES
+from epi_dash.engine.system import System
+from epi_dash.engine.threads import for_each, thread_count
+
+SPARE_STEPS = 20_000  # substeps that any path may take, enough for an excursion over many decades
+SPARE_PER_STEP = 32
+SMALLEST_STEP = 2.0 ** (at.ROOT_LEVEL - at.MAX_HEIGHT + 2)
+_PATH_STEPS_PER_CALL = 4_000_000
+
+_Run = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 12)
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    values: np.ndarray  # (variable, sample, path)
+    details: np.ndarray  # (channel, sample, path), by layout.LOG_TOTAL and its neighbours; empty unless asked for
+    substeps: np.ndarray  # for each path, the steps taken that were finer than the base step
+    first_flagged: np.ndarray  # when it was first floored or, in an unguarded scheme, invalid; else infinity
+    stalled: np.ndarray  # whether it ever had to wait because it needed too many substeps
+
+
+def power_of_two_below(step: float) -> float:
+    """Steps that are powers of two all lie on the same Brownian paths."""
+    return max(math.ldexp(0.5, math.frexp(step)[1]), SMALLEST_STEP)
+
+
+def _aligned(*shape: int, dtype: type = np.float64) -> np.ndarray:
+    size = math.prod(shape)
+    buffer: np.ndarray = np.empty(size + 16, dtype)
+    return buffer[-buffer.ctypes.data % 64 // buffer.itemsize :][:size].reshape(shape)
+
+
+@functools.lru_cache(maxsize=64)
+def _correlation(system: System) -> Formulas:
+    return Formulas(system.parameters, [rho for row in system.correlation for rho in row])
+
+
+def _with_mixing(system: System, parameters: Sequence[float] | np.ndarray) -> np.ndarray:
+    """Appends the symmetric root of the correlations: unlike Cholesky's, it moves smoothly up to ρ = ±1."""
+    if not system.correlated:
+        return np.array([*parameters, 0.0], dtype=float)
+    spread, axes = np.linalg.eigh(np.reshape(_correlation(system)(*parameters), (system.noises,) * 2))
+    return np.concatenate([parameters, ((axes * np.sqrt(spread.clip(0))) @ axes.T).ravel()])
+
+
+def _on_steps(times: np.ndarray, dt: float) -> tuple[np.ndarray, np.ndarray]:
+    position = times / dt
+    nearest = np.rint(position)
+    position = np.where(np.abs(position - nearest) <= 1e-12 * nearest, nearest, position)
+    return position.astype(np.int64), position % 1
+
+
+def integrate(
+    system: System,
+    parameters: Sequence[float] | np.ndarray,
+    start: Sequence[float] | np.ndarray,
+    times: np.ndarray,
+    *,
+    dt: float,
+    paths: int,
+    seed: int,
+    first_path: int = 0,
+    scheme: str = "positive",
+    noise: bool = True,
+    watched: Sequence[int] = (),
+    rescale: bool = False,
+    details: bool = False,
+    spare_per_step: float = SPARE_PER_STEP,
+) -> Ensemble:
+    """Paths `first_path, first_path + 1, …` at the rising `times`. `start` is (variable,) or (path, variable).
+
+    `details` follows the sum of the `watched` variables. `rescale` keeps that sum from underflowing, which is
+    right only if their equations are linear near zero.
+    """
+    if not SMALLEST_STEP <= dt < math.inf:
+        raise ValueError(f"The step {dt} is out of range.")
+    (kernel,), (driver,) = kernels.load([(system, scheme)]), kernels.load([kernels.DRIVER])
+    run = _Run(driver.library.address("run"))
+    n, blocks = len(system.variables), -(-paths // LANES)
+    sample_steps, sample_fractions = _on_steps(np.asarray(times, dtype=float), dt)
+    steps = int(sample_steps[-1])
+
+    rows = np.atleast_2d(np.asarray(start, dtype=float))
+    rows = rows[np.arange(blocks * LANES).clip(max=len(rows) - 1)]
+    starts = np.ascontiguousarray(rows.reshape(blocks, LANES, n).transpose(0, 2, 1))
+    out = _aligned(n + at.DETAIL_CHANNELS * details, len(times), blocks * LANES)
+    reports = np.zeros((blocks, at.REPORT_ROWS, LANES))
+    reports[:, at.FIRST_FLAGGED] = np.inf
+    values = _with_mixing(system, parameters)
+    reals = np.array([dt, noise, SPARE_STEPS, spare_per_step], dtype=float)
+    settings = {
+        at.STEP_FUNCTION: kernel.library.address("step"),
+        at.PREPARE_FUNCTION: kernel.library.address("prepare"),
+        at.VARIABLES: n,
+        at.NOISES: system.noises,
+        at.FIRST_PATH: first_path,
+        at.COLUMNS: blocks * LANES,
+        at.STEPS: steps,
+        at.SAMPLES: len(times),
+        at.LEVEL: math.frexp(dt)[1],
+        at.SEED: seed,
+        at.RESCALE: rescale,
+        at.DETAILS: details,
+        at.WATCHED: len(watched),
+    }
+    shared = np.array([*(settings.get(k, 0) for k in range(at.WATCHED_LIST)), *watched], dtype=np.int64)
+    # Short calls balance the threads and let Ctrl-C through; each has a fixed cost, so tiny runs make one.
+    block_work = LANES * (steps + len(times))
+    share = max(-(-blocks // (8 * thread_count())), 100_000 // block_work)
+    per_call = max(1, min(share, _PATH_STEPS_PER_CALL // block_work))
+
+    def run_blocks(first: int) -> None:
+        ints = shared.copy()
+        ints[at.FIRST_COLUMN], ints[at.BLOCKS] = first * LANES, min(per_call, blocks - first)
+        constants = np.empty(kernel.constant_count + 1)
+        work = _aligned(at.state_rows(n), LANES), _aligned(at.noise_rows(system.noises), LANES, dtype=np.float32)
+        waiting = np.empty(at.MAX_DEPTH, dtype=np.int64)
+        arrays = (ints, reals, values, constants, starts, sample_steps, sample_fractions, *work, waiting, out, reports)
+        run(*(array.ctypes.data for array in arrays))
+
+    for_each(run_blocks, range(0, blocks, per_call))
+    substeps, first_flagged, stalled = reports.transpose(1, 0, 2).reshape(at.REPORT_ROWS, -1)[:, :paths]
+    return Ensemble(out[:n, :, :paths], out[n:, :, :paths], substeps, first_flagged, stalled > 0)

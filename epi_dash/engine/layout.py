@@ -1,0 +1,49 @@
+"""The memory layout that the compiled driver and its Python caller share."""
+
+LANES = 32  # paths stepped together; a "row" is one float64 for each of them
+MAX_DEPTH = 60  # halvings of one step
+ROOT_LEVEL = 20  # each Brownian tree spans about 2**20 time units
+MAX_HEIGHT = 128  # levels between a root and the base step
+BATCH_LEVELS = 4
+BATCH = 2**BATCH_LEVELS  # steps whose noise is drawn together
+TOLERANCE = 0.35  # a step is halved while (fastest local rate) × (step) exceeds this
+CEILING = 1e100  # a larger value has blown up
+
+# Indices into the driver's integer settings. The watched variables' indices follow them.
+(
+    STEP_FUNCTION,
+    PREPARE_FUNCTION,
+    VARIABLES,
+    NOISES,
+    FIRST_PATH,
+    FIRST_COLUMN,
+    BLOCKS,
+    COLUMNS,
+    STEPS,
+    SAMPLES,
+    LEVEL,
+    SEED,
+    RESCALE,
+    DETAILS,
+    WATCHED,
+    WATCHED_LIST,
+) = range(16)
+
+# Indices into its real settings.
+STEP_SIZE, NOISE_ON, SPARE_STEPS, SPARE_PER_STEP = range(4)
+
+# Channels recorded after the variables when DETAILS is set.
+LOG_TOTAL, LOWEST_TOTAL, RATE_SQUARED = range(3)
+DETAIL_CHANNELS = 3
+
+# What is reported for each path.
+SUBSTEPS, FIRST_FLAGGED, STALLED = range(3)
+REPORT_ROWS = 3
+
+
+def state_rows(variables: int) -> int:
+    return DETAIL_CHANNELS + 3 * variables + 2
+
+
+def noise_rows(noises: int) -> int:
+    return (3 * BATCH + MAX_HEIGHT + MAX_DEPTH + 2) * (noises + 3)

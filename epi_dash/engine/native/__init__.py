@@ -1,0 +1,1 @@
+"""Everything that imports numba. Only the compiler process loads this package."""

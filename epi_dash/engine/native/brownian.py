@@ -1,0 +1,69 @@
+"""A path's Brownian motion, as a binary tree over time.
+
+The node (level, index) spans mantissa × 2**level, and one normal, a function of that address alone, splits
+its increment between its halves. So steps that differ by a power of two see the same motion, and a step can
+be halved at any moment without changing it. An increment is `width` float32 rows: the noises, padded to fours.
+"""
+
+import math
+from typing import Any
+
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from epi_dash.engine import layout as at
+from epi_dash.engine.layout import BATCH, BATCH_LEVELS, LANES, ROOT_LEVEL
+from epi_dash.engine.native.lanes import Integer, Integers, NoiseRows, Real, helper, skip
+from epi_dash.engine.native.normals import bridge, make_normal, write_words
+
+MAIN, SIDE_START, SIDE, ROOT = (stream << 28 for stream in range(4))  # independent streams of normals
+
+
+@helper(Integers, Integer, Integer, Integer, Integer, NoiseRows, Real, Real, NoiseRows, NoiseRows, NoiseRows)
+def split(
+    ints: Any, path: int, stream: int, level: int, node: int, whole: Any, part: float, sd: float, first: Any, rest: Any, z: Any
+) -> None:
+    """Divides a node's increment at the fraction `part` of its span. `z` is scratch space."""
+    for j in range(0, ints[at.NOISES], 4):
+        write_words(z, ints[at.SEED], path, node, stream | (level & 0xFFF) << 16 | j)
+        make_normal(z)
+        make_normal(skip(z, 2))
+        bridge(skip(whole, j), part, sd, z, skip(first, j), skip(rest, j))
+
+
+@helper(Integers, Integer, Integer, Real, NoiseRows, NoiseRows, NoiseRows)
+def draw_batch(ints: Any, path: int, batch: int, variance: float, heap: Any, later: Any, z: Any) -> None:
+    """Leaves the increments of BATCH steps at entries BATCH, BATCH + 1, … of `heap`. Call it batch by batch.
+
+    `later` keeps, for each height, the increment of the next node of that size; `variance` is that of a step.
+    """
+    width, level = (ints[at.NOISES] + 3) & ~3, ints[at.LEVEL] + BATCH_LEVELS
+    height = ROOT_LEVEL - level if level < ROOT_LEVEL else 0
+    up = trailing_zeros(batch) if batch else height
+    up = up if up < height else height
+    top = skip(heap, width)
+    for k in range(width * LANES):
+        top[k] = later[up * width * LANES + k] if up < height else 0.0
+    span = variance * BATCH
+    for _ in range(up):
+        span *= 2
+    if up == height:
+        split(ints, path, ROOT, level + up, batch >> up if batch else 0, top, 0.0, math.sqrt(span), top, heap, z)
+    while up:
+        node = batch >> up if batch else 0
+        split(ints, path, MAIN, level + up, node, top, 0.5, math.sqrt(span) / 2, top, skip(later, (up - 1) * width), z)
+        up, span = up - 1, span / 2
+
+    # The same splits, stage by stage: short independent loops keep the processor's pipelines full.
+    seed = ints[at.SEED]
+    for j in range(0, width, 4):
+        for down in range(BATCH_LEVELS):
+            tag = MAIN | ((level - down) & 0xFFF) << 16 | j
+            for k in range(1 << down):
+                write_words(skip(z, 4 * ((1 << down) + k)), seed, path, (batch << down) + k, tag)
+        for pair in range(2, 2 * BATCH):
+            make_normal(skip(z, 2 * pair))
+        for down in range(BATCH_LEVELS):
+            sd = math.sqrt(span / (1 << down)) / 2
+            for k in range(1 << down, 2 << down):
+                halves = skip(heap, 2 * k * width + j)
+                bridge(skip(heap, k * width + j), 0.5, sd, skip(z, 4 * k), halves, skip(halves, width))

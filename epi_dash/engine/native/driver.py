@@ -1,0 +1,210 @@
+"""The time loop, shared by every model: step halving, rescaling and recording."""
+
+import math
+from typing import Any
+
+from numba import types
+
+from epi_dash.engine import layout as at
+from epi_dash.engine.layout import BATCH, LANES, MAX_DEPTH, TOLERANCE
+from epi_dash.engine.native.brownian import MAIN, SIDE, SIDE_START, draw_batch, split
+from epi_dash.engine.native.lanes import (
+    FLUSH_DENORMALS,
+    Integer,
+    Integers,
+    NoiseRows,
+    Real,
+    Rows,
+    call_prepare,
+    call_step,
+    exp,
+    helper,
+    load,
+    log,
+    skip,
+    smaller,
+    spread,
+    store,
+    swap_float_mode,
+    where,
+)
+
+ALL = (1 << LANES) - 1
+UNTRIED = -1
+
+# A watched group that falls below TINY is multiplied by BOOST, with the logarithm kept apart. At that size
+# only its linear terms count, so this is exact. Whatever it feeds is reported as 0 below NEGLIGIBLE.
+TINY, BOOST, NEGLIGIBLE = 2.0**-830, 2.0**66, 1e-200
+LOG_BOOST = math.log(BOOST)
+
+RUN_SIGNATURE = types.void(Integers, Rows, Rows, Rows, Rows, Integers, Rows, Rows, NoiseRows, Integers, Rows, Rows)
+
+
+@helper(Integers, Rows, Integer, Integer, Integer, Real, Rows, Rows, Rows, NoiseRows, NoiseRows, Integers, Rows, Integer)
+def advance(
+    ints: Any,
+    reals: Any,
+    path: int,
+    stream: int,
+    step: int,
+    h: float,
+    x: Any,
+    trial: Any,
+    constants: Any,
+    dw: Any,
+    scratch: Any,
+    waiting: Any,
+    report: Any,
+    outcome: int,
+) -> None:
+    """Moves x over one step, walking down the Brownian tree in the lanes that need finer ones.
+
+    Each lane takes only the substeps that its own state asks for, so it does not depend on its neighbours.
+    A lane that runs out of depth or of spare steps waits for the next step, and is reported as stalled.
+    `outcome` is that of an attempt at the whole step, which `trial` still holds, or UNTRIED.
+    """
+    n, width = ints[at.VARIABLES], (ints[at.NOISES] + 3) & ~3
+    start, noise_on = step * reals[at.STEP_SIZE], reals[at.NOISE_ON]
+    halves = skip(scratch, width)  # by depth, the increment of the second half
+    depth, offset, wanted, stalled = 0, 0, ALL, 0
+    while True:
+        if depth or outcome == UNTRIED:
+            outcome = call_step(ints[at.STEP_FUNCTION], x, trial, constants, dw, start + offset * h, h, h * noise_on)
+        coarse = ((load(trial, n) > (TOLERANCE / h) ** 2) | outcome) & wanted
+        accepted = wanted & ~coarse
+        for i in range(n):
+            store(x, i, where(accepted, load(trial, i), load(x, i)))
+        flagged = (outcome >> 32) & accepted
+        if flagged:
+            earlier = load(report, at.FIRST_FLAGGED)
+            store(report, at.FIRST_FLAGGED, where(flagged, smaller(earlier, start + (offset + 1) * h), earlier))
+
+        used = load(report, at.SUBSTEPS) + where(accepted if depth else 0, 1.0, 0.0)
+        store(report, at.SUBSTEPS, used)
+        stalled |= (used > reals[at.SPARE_STEPS] + reals[at.SPARE_PER_STEP] * step) & wanted
+        if depth == MAX_DEPTH:
+            stalled |= coarse
+        wanted = coarse & ~stalled
+        if wanted:
+            while True:
+                node = (step << depth) + offset
+                sd = 0.5 * math.sqrt(h) * noise_on
+                split(ints, path, stream, ints[at.LEVEL] - depth, node, dw, 0.5, sd, dw, skip(halves, depth * width), scratch)
+                waiting[depth] = wanted
+                depth, offset, h = depth + 1, offset * 2, h * 0.5
+                # The first half starts from the same state, whose rate is known: skip attempts that must fail.
+                if depth == MAX_DEPTH or (load(trial, n) > (TOLERANCE / h) ** 2) & wanted != wanted:
+                    break
+            continue
+        while depth and (offset & 1 or waiting[depth - 1] & ~stalled == 0):
+            depth, offset, h = depth - 1, offset >> 1, h * 2
+        if depth == 0:
+            store(report, at.STALLED, where(stalled, 1.0, load(report, at.STALLED)))
+            return
+        offset += 1
+        wanted = waiting[depth - 1] & ~stalled
+        dw = skip(halves, (depth - 1) * width)
+
+
+@helper(Integers, Integer, Rows, Rows, Rows)
+def record(ints: Any, sample: int, x: Any, details: Any, out: Any) -> None:
+    """`details` holds the boost's logarithm, the lowest total so far and the squared rate."""
+    n, stride = ints[at.VARIABLES], ints[at.COLUMNS] // LANES
+    channel, first = ints[at.SAMPLES] * stride, sample * stride
+    log_boost = load(details, at.LOG_TOTAL)
+    boosted = log_boost > 0.0
+    for i in range(n):
+        value = load(x, i)
+        store(out, first + i * channel, where(boosted & (value < NEGLIGIBLE), 0.0, value))
+    total = spread(0.0)
+    for k in range(ints[at.WATCHED]):
+        i = ints[at.WATCHED_LIST + k]
+        total = total + load(x, i)
+        if boosted:
+            store(out, first + i * channel, load(x, i) * exp(0.0 - log_boost))
+    if ints[at.DETAILS]:
+        store(out, first + (n + at.LOG_TOTAL) * channel, log(total) - log_boost)
+        store(out, first + (n + at.LOWEST_TOTAL) * channel, load(details, at.LOWEST_TOTAL))
+        store(out, first + (n + at.RATE_SQUARED) * channel, load(details, at.RATE_SQUARED))
+
+
+def run(
+    ints: Any,
+    reals: Any,
+    parameters: Any,
+    constants: Any,
+    starts: Any,
+    sample_steps: Any,
+    sample_fractions: Any,
+    work: Any,
+    noise: Any,
+    waiting: Any,
+    out: Any,
+    reports: Any,
+) -> None:
+    """Runs blocks of paths. `starts` and `reports` are (block, row, lane); `out` is (channel, sample, path)."""
+    float_mode = swap_float_mode(FLUSH_DENORMALS)
+    call_prepare(ints[at.PREPARE_FUNCTION], parameters, constants)
+    n, width = ints[at.VARIABLES], (ints[at.NOISES] + 3) & ~3
+    h, noise_on, level = reals[at.STEP_SIZE], reals[at.NOISE_ON], ints[at.LEVEL]
+    step_function, fastest_allowed = ints[at.STEP_FUNCTION], (TOLERANCE / h) ** 2
+    details, x = work, skip(work, at.DETAIL_CHANNELS)
+    trial, side = skip(x, n + 1), skip(x, 2 * (n + 1))  # x and trial end with the last attempt's squared rate
+    side_dw, heap = noise, skip(noise, width)
+    scratch = skip(heap, 2 * BATCH * width)
+    later = skip(scratch, (BATCH + MAX_DEPTH + 1) * width)
+
+    for block in range(ints[at.BLOCKS]):
+        column = ints[at.FIRST_COLUMN] // LANES + block
+        path = ints[at.FIRST_PATH] + column * LANES
+        report, target = skip(reports, column * at.REPORT_ROWS), skip(out, column)
+        for i in range(n):
+            store(x, i, load(starts, column * n + i))
+        store(details, at.LOG_TOTAL, 0.0)
+        store(details, at.LOWEST_TOTAL, math.inf)
+        store(x, n, 0.0)
+        sample = 0
+        for step in range(ints[at.STEPS] + 1):
+            if ints[at.WATCHED] and (ints[at.DETAILS] or step & 7 == 0):
+                total = spread(0.0)
+                for k in range(ints[at.WATCHED]):
+                    total = total + load(x, ints[at.WATCHED_LIST + k])
+                store(details, at.LOWEST_TOTAL, smaller(load(details, at.LOWEST_TOTAL), total))
+                log_boost = load(details, at.LOG_TOTAL)
+                sinking = (total < TINY) & (total > 0.0)
+                rising = (total > TINY * BOOST * BOOST**0.5) & (log_boost > 1.0)
+                if (sinking | rising) and ints[at.RESCALE]:
+                    factor = where(sinking, BOOST, where(rising, 1 / BOOST, 1.0))
+                    for k in range(ints[at.WATCHED]):
+                        i = ints[at.WATCHED_LIST + k]
+                        store(x, i, load(x, i) * factor)
+                    log_boost = log_boost + where(sinking, LOG_BOOST, where(rising, -LOG_BOOST, 0.0))
+                    store(details, at.LOG_TOTAL, where(log_boost > 1.0, log_boost, 0.0))
+
+            if step % BATCH == 0:
+                draw_batch(ints, path, step // BATCH, h * noise_on, heap, later, scratch)
+            dw = skip(heap, (BATCH + step % BATCH) * width)
+
+            while sample < ints[at.SAMPLES] and sample_steps[sample] == step:
+                store(details, at.RATE_SQUARED, load(x, n))
+                part, state = sample_fractions[sample], x
+                if part > 0:
+                    # A time between two steps is reached on a copy, so sampling never changes the path.
+                    state = side
+                    for i in range(n):
+                        store(side, i, load(x, i))
+                    sd = math.sqrt(part * (1 - part) * h) * noise_on
+                    split(ints, path, SIDE_START, level, step, dw, part, sd, side_dw, heap, scratch)
+                    used = load(report, at.SUBSTEPS)
+                    advance(ints, reals, path, SIDE, step, part * h, side, trial, constants, side_dw, scratch, waiting, report, UNTRIED)
+                    store(report, at.SUBSTEPS, used)
+                record(ints, sample, state, details, target)
+                sample += 1
+            if step < ints[at.STEPS]:
+                outcome = call_step(step_function, x, trial, constants, dw, step * h, h, h * noise_on)
+                if outcome | (load(trial, n) > fastest_allowed):
+                    advance(ints, reals, path, MAIN, step, h, x, trial, constants, dw, scratch, waiting, report, outcome)
+                    store(x, n, load(trial, n))
+                else:
+                    x, trial = trial, x
+    swap_float_mode(float_mode)

@@ -1,0 +1,150 @@
+"""LLVM vector values with Python's operators, for writing intrinsics as formulas."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numpy.polynomial import Chebyshev, Polynomial
+
+from epi_dash.engine.layout import LANES
+
+F64 = ir.VectorType(ir.DoubleType(), LANES)
+F32 = ir.VectorType(ir.FloatType(), LANES)
+I64 = ir.VectorType(ir.IntType(64), LANES)
+I32 = ir.VectorType(ir.IntType(32), LANES)
+
+# The only fast-math flag anywhere: fused multiply-add. NaN and infinity keep their meaning.
+FAST_MATH = ("contract",)
+
+
+def _address(builder: ir.IRBuilder, rows: ir.Value, row: ir.Value | int, kind: ir.Type) -> ir.Value:
+    index = ir.IntType(64)(row) if isinstance(row, int) else row
+    return builder.bitcast(builder.gep(rows, [builder.mul(index, index.type(LANES))]), kind.as_pointer())
+
+
+class Vector:
+    def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
+        self.builder = builder
+        self.value = value
+
+    @classmethod
+    def broadcast(cls, builder: ir.IRBuilder, scalar: ir.Value) -> "Vector":
+        empty = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
+        first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+        return cls(builder, builder.shuffle_vector(first, empty, ir.Constant(I32, None)))
+
+    @classmethod
+    def read(cls, builder: ir.IRBuilder, rows: ir.Value, row: ir.Value | int, kind: ir.Type) -> "Vector":
+        return cls(builder, builder.load(_address(builder, rows, row, kind), align=4, typ=kind))
+
+    def write(self, rows: ir.Value, row: ir.Value | int) -> None:
+        self.builder.store(self.value, _address(self.builder, rows, row, self.value.type), align=4)
+
+    def like(self, other: "Vector | float") -> "Vector":
+        if isinstance(other, Vector):
+            return other
+        return Vector(self.builder, ir.Constant(self.value.type, [other] * LANES))
+
+    def apply(self, instruction: str, other: "Vector | float") -> "Vector":
+        flags = {"flags": FAST_MATH} if instruction.startswith("f") else {}
+        result = getattr(self.builder, instruction)(self.value, self.like(other).value, **flags)
+        return Vector(self.builder, result)
+
+    def _arithmetic(self, instruction: str, other: "Vector | float") -> "Vector":
+        return self.apply(instruction if self.value.type in (I32, I64) else "f" + instruction, other)
+
+    def __add__(self, other: "Vector | float") -> "Vector":
+        return self._arithmetic("add", other)
+
+    def __sub__(self, other: "Vector | float") -> "Vector":
+        return self._arithmetic("sub", other)
+
+    def __mul__(self, other: "Vector | float") -> "Vector":
+        return self._arithmetic("mul", other)
+
+    def __truediv__(self, other: "Vector | float") -> "Vector":
+        return self.apply("fdiv", other)
+
+    def __xor__(self, other: "Vector | int") -> "Vector":
+        return self.apply("xor", other)
+
+    def __lshift__(self, bits: int) -> "Vector":
+        return self.apply("shl", bits)
+
+    def __rshift__(self, bits: int) -> "Vector":
+        return self.apply("lshr", bits)
+
+    def convert(self, instruction: str, target: ir.Type) -> "Vector":
+        return Vector(self.builder, getattr(self.builder, instruction)(self.value, target))
+
+    def compare(self, relation: str, other: "Vector | float") -> "Vector":
+        return Vector(self.builder, self.builder.fcmp_ordered(relation, self.value, self.like(other).value))
+
+    def unless(self, condition: "Vector", other: "Vector | float") -> "Vector":
+        """`other` in the lanes where the condition holds."""
+        return Vector(self.builder, self.builder.select(condition.value, self.like(other).value, self.value))
+
+    def call(self, name: str) -> "Vector":
+        kind = self.value.type
+        symbol = f"llvm.{name}.v{LANES}f{64 if kind == F64 else 32}"
+        function = cgutils.get_or_insert_function(self.builder.module, ir.FunctionType(kind, [kind]), symbol)
+        return Vector(self.builder, self.builder.call(function, [self.value]))
+
+    def polynomial(self, coefficients: Sequence[float]) -> "Vector":
+        """Even and odd powers are summed apart, which halves the chain of dependent operations."""
+        square = self * self
+
+        def horner(part: Sequence[float]) -> Vector:
+            total = self.like(part[-1])
+            for coefficient in reversed(part[:-1]):
+                total = total * square + coefficient
+            return total
+
+        return horner(coefficients[1::2]) * self + horner(coefficients[::2])
+
+
+def fit(function: Callable[[Any], Any], degree: int, low: float, high: float) -> list[float]:
+    """Power-series coefficients of the Chebyshev interpolant, which is close to the best polynomial."""
+    series = Chebyshev.interpolate(function, degree, domain=[low, high])
+    return [float(c) for c in series.convert(kind=Polynomial).coef]
+
+
+_LN2 = float(np.log(2))
+_EXPM1_OVER_X = fit(lambda x: np.expm1(x) / x, 8, -0.347, 0.3471)
+_ROUNDER = 1.5 * 2.0**52
+
+
+def exp(x: Vector) -> Vector:
+    """Relative error below 1e-13; 0 below −709."""
+    x = x.unless(x.compare("<", -709.0), -709.0)
+    x = x.unless(x.compare(">", 709.4), 709.4)
+    shifted = x * (1 / _LN2) + (_ROUNDER + 1023)
+    rest = x - (shifted - (_ROUNDER + 1023)) * _LN2
+    power_of_two = (shifted.convert("bitcast", I64) << 52).convert("bitcast", F64)
+    return (rest.polynomial(_EXPM1_OVER_X) * rest + 1.0) * power_of_two
+
+
+_SHORT_EXPM1_OVER_X = fit(lambda x: np.expm1(x) / x, 5, -0.347, 0.3471)
+_SHORT_ROUNDER = 1.5 * 2.0**23
+
+
+def short_exp(x: Vector) -> Vector:
+    """exp of a float32 with |x| < 80, as a float64. Its distance from 1 is accurate to float32, however small."""
+    shifted = x * (1 / _LN2) + (_SHORT_ROUNDER + 127)
+    rest = x - (shifted - (_SHORT_ROUNDER + 127)) * _LN2
+    power_of_two = (shifted.convert("bitcast", I32) << 23).convert("bitcast", F32)
+    less_one = rest.polynomial(_SHORT_EXPM1_OVER_X) * rest * power_of_two + (power_of_two - 1.0)
+    return less_one.convert("fpext", F64) + 1.0
+
+
+def log(x: Vector) -> Vector:
+    bits = x.convert("bitcast", I64)
+    exponent = (bits - int(np.float64(0.5**0.5).view(np.int64))).apply("ashr", 52)
+    mantissa = (bits - (exponent << 52)).convert("bitcast", F64)
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    series = (s * s).polynomial([2 / (2 * k + 1) for k in range(10)])
+    result = exponent.convert("trunc", I32).convert("sitofp", F64) * _LN2 + s * series
+    result = x.like(float("nan")).unless(x.compare(">", 0.0), result)
+    return result.unless(x.compare("==", 0.0), float("-inf"))

@@ -1,0 +1,197 @@
+"""One step of each numerical scheme, as formulas. All of them read the equations in Itô's sense."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import sympy
+
+from epi_dash.engine.algebra import covariance, derivative, divide, is_smooth
+from epi_dash.engine.system import System
+from epi_dash.language import TIME
+
+H = sympy.Symbol("h", real=True)  # the step
+HV = sympy.Symbol("hv", real=True)  # the variance of a Brownian increment: h, or 0 in a noise-free run
+HALF = sympy.S.Half
+
+
+class NoiseFactor(sympy.Function):
+    """(j, σ) stands for exp(σ dB_j − σ² hv/2). The step's guard keeps σ² hv small."""
+
+
+@dataclass
+class Step:
+    """Assignments in order, then what the step makes of them."""
+
+    stages: list[list[tuple[sympy.Symbol, sympy.Expr]]] = field(default_factory=list)
+    result: list[sympy.Expr] = field(default_factory=list)
+    squared_rates: list[sympy.Expr] = field(default_factory=list)
+    before_floor: list[sympy.Expr] = field(default_factory=list)
+    guarded: bool = False
+
+    def name(self, prefix: str, expressions: Sequence[sympy.Expr]) -> list[sympy.Expr]:
+        symbols = [sympy.Symbol(f"{prefix}{i}", real=True) for i in range(len(expressions))]
+        self.stages.append(list(zip(symbols, expressions, strict=True)))
+        return list(symbols)
+
+
+def increments(system: System) -> list[sympy.Symbol]:
+    return [sympy.Symbol(f"dB{j}", real=True) for j in range(system.noises)]
+
+
+class _NoiseCalculus:
+    """The operators of the Itô-Taylor expansion of dx = Σ_j g_j dB_j, the system without its drift."""
+
+    def __init__(self, system: System) -> None:
+        self.x, self.g, self.rho = system.variables, system.diffusion, system.correlation
+        self.db = increments(system)
+        self.noises = range(system.noises)
+
+    def covariance(self, u: Sequence[sympy.Expr], v: Sequence[sympy.Expr]) -> sympy.Expr:
+        return covariance(u, v, self.rho)
+
+    def along(self, noise: int, expression: sympy.Expr) -> sympy.Expr:
+        rows = zip(self.x, self.g, strict=True)
+        return sympy.Add(*(g[noise] * derivative(expression, x) for x, g in rows if g[noise] != 0))
+
+    def generator(self, expression: sympy.Expr) -> sympy.Expr:
+        terms = []
+        for i, x in enumerate(self.x):
+            if (slope := derivative(expression, x)) != 0:
+                for k in range(i + 1):
+                    if (shared := self.covariance(self.g[i], self.g[k])) != 0:
+                        terms.append((HALF if k == i else 1) * shared * derivative(slope, self.x[k]))
+        return sympy.Add(*terms)
+
+    def euler(self, row: Sequence[sympy.Expr]) -> sympy.Expr:
+        return sympy.Add(*(b * db for b, db in zip(row, self.db, strict=True)))
+
+    def milstein(self, row: Sequence[sympy.Expr]) -> sympy.Expr:
+        """The double integrals, without Lévy areas."""
+        products = ((j, k, self.db[j] * self.db[k] - self.rho[j][k] * HV) for j in self.noises for k in self.noises)
+        return HALF * sympy.Add(*(self.along(k, row[j]) * product for j, k, product in products if row[j] != 0))
+
+    def second_order(self, mean: sympy.Expr, row: Sequence[sympy.Expr]) -> sympy.Expr:
+        mixed = [self.generator(row[j]) + self.along(j, mean) for j in self.noises]
+        return self.milstein(row) + HALF * HV * (self.euler(mixed) + HV * self.generator(mean))
+
+
+def forcing_frequencies(expressions: Sequence[sympy.Expr]) -> list[sympy.Expr]:
+    waves = set().union(*(expression.atoms(sympy.sin, sympy.cos) for expression in expressions))
+    return sorted({derivative(wave.args[0], TIME) for wave in waves} - {sympy.S.Zero}, key=sympy.default_sort_key)
+
+
+def _drift_rates(system: System) -> list[sympy.Expr]:
+    """Squared rates: each variable's own, each loop through two variables, and each forcing."""
+    x, f = system.variables, system.drift
+    rates = [derivative(f[i], x[i]) ** 2 for i in range(len(x))]
+    for i in range(len(x)):
+        for k in range(i):
+            if x[k] in f[i].free_symbols and x[i] in f[k].free_symbols:
+                rates.append(sympy.Abs(derivative(f[i], x[k]) * derivative(f[k], x[i]), evaluate=False))
+    coefficients = [*f, *(g for row in system.diffusion for g in row)]
+    return rates + [frequency**2 for frequency in forcing_frequencies(coefficients)]
+
+
+def _noise_rates(calculus: _NoiseCalculus, row: Sequence[sympy.Expr]) -> list[sympy.Expr]:
+    """Squared rates of a per-capita noise row: its constant part, and how fast the rest changes."""
+    constant = [b.as_independent(*calculus.x, as_Add=True)[0] for b in row]
+    rates = [calculus.covariance(constant, constant) ** 2]
+    if all(is_smooth(b, calculus.x) for b in row):
+        # Doubled because the error of the expansion has a larger constant than that of the drift.
+        rates.append(2 * sympy.Add(*(calculus.along(k, b) ** 2 for b in row for k in calculus.noises)))
+    return rates
+
+
+def squared_rates(system: System) -> tuple[list[sympy.Expr], list[sympy.Expr]]:
+    """The squares of the local rates that limit the step: those of the drift, and those of the noise."""
+    calculus, noise = _NoiseCalculus(system), []
+    for variable, row in zip(system.variables, system.diffusion, strict=True):
+        noise += _noise_rates(calculus, [divide(g, variable) or sympy.S.Zero for g in row])
+    return _drift_rates(system), noise
+
+
+def positive(system: System) -> Step:
+    """Half a drift step, the noise alone, then a trapezoidal correction. Two drift evaluations, one exp each.
+
+    Noise proportional to its variable acts as a factor, exact when the proportion is constant and otherwise
+    from a second-order expansion of the logarithm. Weak order 2 and strong order 1 when the noises commute;
+    1 and ½ when they do not, or are not smooth.
+    """
+    step, calculus, x = Step(guarded=True), _NoiseCalculus(system), system.variables
+
+    def floor(values: Sequence[sympy.Expr]) -> list[sympy.Expr]:
+        step.before_floor = [values[i] for i in system.floored]
+        return [sympy.Max(v, 0, evaluate=False) if i in system.floored else v for i, v in enumerate(values)]
+
+    def at(state: Sequence[sympy.Expr], time: sympy.Expr, expression: sympy.Expr) -> sympy.Expr:
+        return expression.xreplace({**dict(zip(x, state, strict=True)), TIME: time})
+
+    factors, shifts = [], []
+    for variable, row in zip(x, system.diffusion, strict=True):
+        per_capita = [divide(g, variable) for g in row]
+        geometric = None not in per_capita
+        b = per_capita if geometric else list(row)
+        mean = -HALF * calculus.covariance(b, b) if geometric else sympy.S.Zero
+        change = calculus.euler(b) + HV * mean
+        if all(is_smooth(term, x) for term in b):
+            change += calculus.second_order(mean, b)
+        acting = [(j, term) for j, term in enumerate(b) if term != 0]
+        if not geometric or not acting:
+            factors.append(sympy.S.One)
+        elif len(acting) == 1 and acting[0][1].free_symbols <= set(system.parameters) and not system.correlated:
+            factors.append(NoiseFactor(*acting[0]))
+        else:
+            factors.append(sympy.exp(change, evaluate=False))
+        shifts.append(sympy.S.Zero if geometric else change)
+
+    indices = range(len(x))
+    first = step.name("drift", system.drift)
+    rates = dict.fromkeys(rate for part in squared_rates(system) for rate in part if rate != 0)
+    fixed = [rate for rate in rates if rate.free_symbols <= set(system.parameters)]
+    varying = [rate for rate in rates if rate not in fixed]
+    step.squared_rates = step.name("rate", [sympy.Max(0, *fixed, evaluate=False), *varying])
+    (half,) = step.name("half", [H / 2])
+    push = step.name("push", [half * f for f in first])
+    middle = step.name("middle", floor([x[i] + push[i] for i in indices]))
+    factor = step.name("factor", [at(middle, TIME + half, m) for m in factors])
+    kicked = step.name("kicked", [factor[i] * middle[i] + at(middle, TIME + half, shifts[i]) for i in indices])
+    guess = step.name("guess", floor([kicked[i] + factor[i] * push[i] for i in indices]))
+    end = step.name("end", [kicked[i] + half * at(guess, TIME + H, system.drift[i]) for i in indices])
+    step.result = _rescaled(step, system, step.name("kept", floor(end)))
+    return step
+
+
+def _rescaled(step: Step, system: System, values: list[sympy.Expr]) -> list[sympy.Expr]:
+    def size(i: int) -> sympy.Expr:
+        return sympy.Abs(values[i]) if i in system.signed else values[i]
+
+    groups = [*system.unit_groups, *system.conserved_groups]
+    targets = [1] * len(system.unit_groups)
+    targets += [sum(system.variables[i] for i in group) for group in system.conserved_groups]
+    totals = [sympy.Add(*map(size, group)) + sympy.Float(1e-300) for group in groups]
+    scales = step.name("scale", [target / total for target, total in zip(targets, totals, strict=True)])
+    scale_of = {i: scale for group, scale in zip(groups, scales, strict=True) for i in group}
+    return [value * scale_of.get(i, 1) for i, value in enumerate(values)]
+
+
+def _explicit(system: System, milstein: bool) -> Step:
+    step, calculus = Step(), _NoiseCalculus(system)
+    values = [
+        x + H * f + calculus.euler(row) + (calculus.milstein(row) if milstein else 0)
+        for x, f, row in zip(system.variables, system.drift, system.diffusion, strict=True)
+    ]
+    step.result = _rescaled(step, system, step.name("end", values))
+    return step
+
+
+def milstein(system: System) -> Step:
+    """The papers' scheme, unguarded. Weak order 1; strong order 1 when the noises commute."""
+    return _explicit(system, milstein=True)
+
+
+def euler(system: System) -> Step:
+    """Euler-Maruyama, unguarded. Weak order 1, strong order ½."""
+    return _explicit(system, milstein=False)
+
+
+SCHEMES: dict[str, Callable[[System], Step]] = {"positive": positive, "milstein": milstein, "euler": euler}
