@@ -7,7 +7,17 @@ from epi_dash.errors import InputError
 from epi_dash.limits import Limits
 
 if TYPE_CHECKING:
-    from epi_dash.api import Law, Run, Scenario, Thresholds, disease_free_law, scenario, simulate, sweep, thresholds
+    from epi_dash.api import (
+        Law,
+        Run,
+        Scenario,
+        Thresholds,
+        disease_free_law,
+        scenario,
+        simulate,
+        sweep,
+        thresholds,
+    )
 
 __all__ = [
     "InputError",

@@ -10,7 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epi_dash.analysis.law import Law, disease_free_law
-from epi_dash.analysis.simulation import DEFAULT_PATHS, DEFAULT_SAMPLES, DEFAULT_SEED, Run, plan_run, whole_number
+from epi_dash.analysis.simulation import (
+    DEFAULT_PATHS,
+    DEFAULT_SAMPLES,
+    DEFAULT_SEED,
+    Run,
+    plan_run,
+    whole_number,
+)
 from epi_dash.analysis.sweep import sweep_table
 from epi_dash.analysis.thresholds import Thresholds, find_thresholds
 from epi_dash.catalog import MODEL_IDS, catalog_model, paper_for
@@ -21,7 +28,17 @@ from epi_dash.limits import Limits
 if TYPE_CHECKING:
     import pandas
 
-__all__ = ["Law", "Run", "Scenario", "Thresholds", "disease_free_law", "scenario", "simulate", "sweep", "thresholds"]
+__all__ = [
+    "Law",
+    "Run",
+    "Scenario",
+    "Thresholds",
+    "disease_free_law",
+    "scenario",
+    "simulate",
+    "sweep",
+    "thresholds",
+]
 
 
 def _model(source: str | os.PathLike[str]) -> Model:
@@ -33,11 +50,16 @@ def _model(source: str | os.PathLike[str]) -> Model:
         if "\n" in source:
             return parse_model(source)
         if not Path(source).suffix and not os.path.exists(source):
-            raise InputError(f"There is no model {source[:80]!r}. Use one of {', '.join(MODEL_IDS)}, or the path of a model file.", "model")
+            raise InputError(
+                f"There is no model {source[:80]!r}. Use one of {', '.join(MODEL_IDS)}, or the path of a model file.",
+                "model",
+            )
     return read_model(source)
 
 
-def scenario(model: str | os.PathLike[str], preset: str | None = None, values: Mapping[str, Any] | None = None) -> Scenario:
+def scenario(
+    model: str | os.PathLike[str], preset: str | None = None, values: Mapping[str, Any] | None = None
+) -> Scenario:
     """A model with its values.
 
     `model` is a built-in id, the path of a model file, or such a file's text. `values` sets parameters and
@@ -67,7 +89,9 @@ def simulate(
     times = np.linspace(0, plan.t_end, samples)
     run = Run(plan, times, plan.run(times))
     if run.stalled.any():
-        message = "paths blew up or needed more substeps than allowed, and were held still for part of the time"
+        message = (
+            "paths blew up or needed more substeps than allowed, and were held still for part of the time"
+        )
         warnings.warn(f"{run.stalled.sum()} {message}; see run.stalled.", RuntimeWarning, stacklevel=2)
     return run
 

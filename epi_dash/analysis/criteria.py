@@ -82,14 +82,22 @@ def _sides(model: Model) -> Formulas:
     return Formulas(symbols_of(model), [side for test in tests for side in (test.left, test.right)])
 
 
-def evaluate_criteria(model: Model, paper: Paper | None, cells: np.ndarray, R0: np.ndarray, law: HostLaw | None) -> Published:
+def evaluate_criteria(
+    model: Model, paper: Paper | None, cells: np.ndarray, R0: np.ndarray, law: HostLaw | None
+) -> Published:
     with np.errstate(all="ignore"):
         values = dict(zip(model.quantities, cells.T, strict=True))
         published = paper.evaluate(values, R0, law) if paper and law else Published()
     sides, stated = iter(_sides(model).stacked(*cells.T, 0.0).T), []
     for criterion in model.criteria:
         test, *provided = (
-            Comparison(part.left_text, next(sides), part.relation, next(sides), "" if part.right.is_number else part.right_text)
+            Comparison(
+                part.left_text,
+                next(sides),
+                part.relation,
+                next(sides),
+                "" if part.right.is_number else part.right_text,
+            )
             for part in (criterion.test, *criterion.provided)
         )
         stated.append(Criterion(criterion.name, criterion.claims, test, tuple(provided)))

@@ -63,7 +63,10 @@ class DiseaseFree:
         return found
 
     def _linearise(self, column: tuple[sympy.Expr, ...]) -> sympy.Matrix:
-        rows = [[derivative(column[i], self.x[k]).xreplace(self._zeros) for k in self.infected] for i in self.infected]
+        rows = [
+            [derivative(column[i], self.x[k]).xreplace(self._zeros) for k in self.infected]
+            for i in self.infected
+        ]
         return sympy.Matrix(rows)
 
     def _find_host(self) -> Group:
@@ -98,7 +101,9 @@ class DiseaseFree:
         if not self.model.shares:
             return sympy.S.Zero
         row = [sympy.Add(*(self.diffusion[i][j] for i in self.host)) for j in range(self.system.noises)]
-        return sympy.Add(*(self.drift[i] for i in self.host)) - (self.covariance(row, row) / 2 if noise else 0)
+        return sympy.Add(*(self.drift[i] for i in self.host)) - (
+            self.covariance(row, row) / 2 if noise else 0
+        )
 
     def formulas(self, expressions: Iterable[sympy.Expr]) -> Formulas:
         """Functions of the parameters, the host and time."""
@@ -123,7 +128,11 @@ class DiseaseFree:
 
     def longest_period(self, cells: np.ndarray) -> np.ndarray:
         """0 where nothing is forced."""
-        rates = np.abs(self.formulas(self._frequencies).stacked(*self.split(cells)[0].T, *self.host_start(cells).T, np.zeros(len(cells))))
+        rates = np.abs(
+            self.formulas(self._frequencies).stacked(
+                *self.split(cells)[0].T, *self.host_start(cells).T, np.zeros(len(cells))
+            )
+        )
         return 2 * np.pi / np.where(rates > 0, rates, np.inf).min(axis=1, initial=np.inf)
 
     @functools.cached_property
@@ -134,18 +143,35 @@ class DiseaseFree:
             name = self.model.compartments[i].name
             noise_rows = [term for matrix in self.noise_jacobians for term in matrix.row(position)]
             checks += [
-                ("zero", [self.drift[i]], f"{name} changes even when nobody is infected, as with imported cases, so the disease is never gone for good"),
+                (
+                    "zero",
+                    [self.drift[i]],
+                    f"{name} changes even when nobody is infected, as with imported cases, so the disease is never gone for good",
+                ),
                 ("zero", self.diffusion[i], f"the noise on {name} does not vanish when nobody is infected"),
-                ("finite", self.jacobian.row(position), f"the equation of {name} is not linear near zero, so the disease has no growth rate while rare"),
-                ("finite", noise_rows, f"the noise on {name} shrinks more slowly than {name} itself, as square-root noise does, so {name} can hit zero by chance whatever its growth rate"),
+                (
+                    "finite",
+                    self.jacobian.row(position),
+                    f"the equation of {name} is not linear near zero, so the disease has no growth rate while rare",
+                ),
+                (
+                    "finite",
+                    noise_rows,
+                    f"the noise on {name} shrinks more slowly than {name} itself, as square-root noise does, so {name} can hit zero by chance whatever its growth rate",
+                ),
             ]
         conserved = {i for group in self.system.conserved_groups for i in group}
-        checks.append(("nonzero", [rate for i, rate in self._decay.items() if i in conserved], NOT_REPLENISHED))
+        checks.append(
+            ("nonzero", [rate for i, rate in self._decay.items() if i in conserved], NOT_REPLENISHED)
+        )
         return [(test, Formulas(symbols_of(self.model), terms), why) for test, terms, why in checks]
 
     @functools.cached_property
     def _is_periodic(self) -> bool:
-        outside = (term.xreplace({w: sympy.Dummy() for w in term.atoms(sympy.sin, sympy.cos)}) for term in self._timed)
+        outside = (
+            term.xreplace({w: sympy.Dummy() for w in term.atoms(sympy.sin, sympy.cos)})
+            for term in self._timed
+        )
         return not any(TIME in term.free_symbols for term in (*outside, *self._frequencies))
 
     def obstacles(self, cells: np.ndarray) -> np.ndarray:

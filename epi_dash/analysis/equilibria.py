@@ -59,12 +59,16 @@ def _settle(field: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> tup
 def eigenvalues(matrices: np.ndarray) -> np.ndarray:
     """NaN for a matrix that is not finite."""
     usable = np.isfinite(matrices).all(axis=(1, 2))
-    return np.where(usable[:, None], np.linalg.eigvals(np.where(usable[:, None, None], matrices, 0.0)), np.nan)
+    return np.where(
+        usable[:, None], np.linalg.eigvals(np.where(usable[:, None, None], matrices, 0.0)), np.nan
+    )
 
 
 @functools.lru_cache(maxsize=MODELS_KEPT)
 def _formulas(free: DiseaseFree) -> tuple[Formulas, Formulas]:
-    host = _with_jacobian([free.drift[i] for i in free.host], [free.x[i] for i in free.host], free.model.shares)
+    host = _with_jacobian(
+        [free.drift[i] for i in free.host], [free.x[i] for i in free.host], free.model.shares
+    )
     linear = free.jacobian - free.total_growth(noise=False) * sympy.eye(len(free.infected))
     return free.formulas(host), free.formulas(linear)
 
@@ -129,7 +133,9 @@ def equilibria(scenario: Scenario) -> dict[str, np.ndarray]:
     healthy[list(free.host)] = free.host_start(cell)[0]
     if free.model.shares:
         seeded /= seeded.sum()
-    states, _ = _settle(lambda x: _full_field(free).stacked(*parameters, *x.T, 0.0), np.array([healthy, seeded]))
+    states, _ = _settle(
+        lambda x: _full_field(free).stacked(*parameters, *x.T, 0.0), np.array([healthy, seeded])
+    )
     found = {}
     for state in states[np.isfinite(states).all(axis=1)]:
         found["endemic" if state[list(free.infected)].sum() > 1e-10 * state.sum() else "disease-free"] = state

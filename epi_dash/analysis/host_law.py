@@ -39,7 +39,10 @@ def _coefficients(free: DiseaseFree) -> tuple[Formulas, Formulas, Formulas]:
     row = [sympy.S.Zero] * free.system.noises
     for i, sign in zip(free.host, (1, -1), strict=False):
         terms = [free.drift[i], *free.diffusion[i]]
-        rate, *noise = (quotient if (quotient := divide(term, free.x[i])) is not None else term / free.x[i] for term in terms)
+        rate, *noise = (
+            quotient if (quotient := divide(term, free.x[i])) is not None else term / free.x[i]
+            for term in terms
+        )
         plain += sign * rate
         a += sign * (rate - free.covariance(noise, noise) / 2)
         row = [total + sign * term for total, term in zip(row, noise, strict=True)]
@@ -198,4 +201,10 @@ def host_law(free: DiseaseFree, cells: np.ndarray, nodes: int = NODES) -> HostLa
     fate = coordinate.fate_at_rest(rest, np.where(noisy, np.nan, slope))
     spread = noisy & ~escapes_down & ~escapes_up
     keep = spread[:, None]
-    return HostLaw(coordinate, np.where(spread, Fate.SPREAD, fate), np.where(keep, u, rest[:, None]), np.where(keep, log_density, 0.0), spacing)
+    return HostLaw(
+        coordinate,
+        np.where(spread, Fate.SPREAD, fate),
+        np.where(keep, u, rest[:, None]),
+        np.where(keep, log_density, 0.0),
+        spacing,
+    )

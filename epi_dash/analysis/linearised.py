@@ -29,7 +29,9 @@ class Linearised:
         self.control = self._frozen_rate() - free.total_growth(noise=True)
         self.control_formula = free.formulas([self.control])
         self.matrix_formulas = free.formulas(self.frozen_matrix)
-        self.growth_formulas = free.formulas(free.jacobian - free.total_growth(noise=True) * sympy.eye(self.size))
+        self.growth_formulas = free.formulas(
+            free.jacobian - free.total_growth(noise=True) * sympy.eye(self.size)
+        )
         self.infected_noise = free.formulas(term for matrix in free.noise_jacobians for term in matrix)
         self.host_noise = free.formulas(term for i in free.host for term in free.diffusion[i])
 
@@ -84,7 +86,10 @@ class Linearised:
     def rate_formulas(self) -> list[Formulas]:
         """The squared rates of the drift and of the noise, as functions of the parameters, host and time."""
         direction = dict.fromkeys(self.system.variables[len(self.free.host) :], sympy.S.One)
-        return [self.free.formulas(rate.xreplace(direction) for rate in part) for part in squared_rates(self.system)]
+        return [
+            self.free.formulas(rate.xreplace(direction) for rate in part)
+            for part in squared_rates(self.system)
+        ]
 
 
 @functools.lru_cache(maxsize=MODELS_KEPT)

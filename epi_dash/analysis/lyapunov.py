@@ -13,7 +13,8 @@ from epi_dash.engine.ensemble import integrate, power_of_two_below
 SEED = 0x1A3BDA
 FIRST_PATHS = 32
 _BURN_IN = 0.2
-_BIAS = 0.02  # the step's bias is at most about this × (noise rate) × (fastest rate × step)²
+# The step's bias is about (fastest rate × step)² × a noise variance × these, as fitted by halving steps.
+_HOST_BIAS, _INFECTED_BIAS = 0.03, 0.14
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,9 @@ class Estimator:
         if law is None:
             hosts = [np.tile(x[:, None], 2) for x in plain.host.T]
         else:
-            hosts = law.coordinate.host(np.array([law.quantiles(np.array([0.5, 0.9]), c) for c in range(len(cells))]))
+            hosts = law.coordinate.host(
+                np.array([law.quantiles(np.array([0.5, 0.9]), c) for c in range(len(cells))])
+            )
         period = free.longest_period(cells) if free.forced else np.zeros(len(cells))
         arguments = (*self.parameters.T[..., None], *hosts, period[:, None] * [0, 0.25])
 
@@ -49,7 +52,12 @@ class Estimator:
             for part in linear.rate_formulas
         )
         self.rate = np.maximum(np.maximum(drift, self.noise_rate), 1e-12)
-        self.noise_rate += 0.1 * self.rate * free.forced
+        infected_noise = np.nan_to_num(linear.infected_noise.stacked(*arguments) ** 2).max(
+            axis=(1, 2), initial=0.0
+        )
+        self.bias_scale = (
+            _HOST_BIAS * (self.noise_rate + 0.1 * self.rate * free.forced) + _INFECTED_BIAS * infected_noise
+        )
 
         matrices = linear.matrix_formulas.stacked(*arguments)[:, 0].reshape(-1, linear.size, linear.size)
         values, vectors = np.linalg.eig(np.nan_to_num(matrices))
@@ -58,7 +66,9 @@ class Estimator:
         ordered = np.sort(values.real, axis=1)
         gap = ordered[:, -1] - ordered[:, -2] if linear.size > 1 else self.rate
         slowest = gap if law is not None else np.fmin(gap, np.abs(plain.relaxation))
-        self.horizon = np.maximum(40 / np.maximum(slowest, 1e-4 * self.rate), np.maximum(200 / self.rate, 30 * period))
+        self.horizon = np.maximum(
+            40 / np.maximum(slowest, 1e-4 * self.rate), np.maximum(200 / self.rate, 30 * period)
+        )
 
     def _starts(self, cell: int, paths: int) -> np.ndarray:
         starts = np.zeros((paths, len(self.linear.system.variables)))
@@ -72,8 +82,9 @@ class Estimator:
 
     def estimate(self, cell: int, offset: float, effort: Effort, noise: bool = True) -> tuple[float, float]:
         """Λ and its standard error. `offset` is the exact mean of what the system leaves out."""
-        rate, bias_scale = self.rate[cell], _BIAS * self.noise_rate[cell]
-        bias_allowed = 0.3 * max(effort.absolute, effort.relative * abs(offset))
+        rate, bias_scale = self.rate[cell], self.bias_scale[cell]
+        smallest_size = abs(offset) - 2 * self.noise_rate[cell]
+        bias_allowed = 0.5 * max(effort.absolute, effort.relative * smallest_size)
         dt = power_of_two_below(min(0.3, math.sqrt(bias_allowed / (bias_scale + 1e-300))) / rate)
         steps = math.ceil(self.horizon[cell] / dt)
         # A small budget buys a coarser step first, and then a shorter run.
@@ -89,7 +100,9 @@ class Estimator:
         paths = FIRST_PATHS
         while True:
             starts = self._starts(cell, paths)
-            run = integrate(self.linear.system, parameters, starts, times, dt=dt, paths=paths, seed=SEED, noise=noise)
+            run = integrate(
+                self.linear.system, parameters, starts, times, dt=dt, paths=paths, seed=SEED, noise=noise
+            )
             rates = (run.values[-1, 1] - run.values[-1, 0]) / (times[1] - times[0])
             value, error = offset + rates.mean(), rates.std(ddof=1) / math.sqrt(paths)
             target = 0.8 * max(effort.absolute, effort.relative * abs(value))

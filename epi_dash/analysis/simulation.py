@@ -48,7 +48,16 @@ def typical_rate(scenario: Scenario, t_end: float) -> float:
     dt = power_of_two_below(t_end / 64)
     times = dt * np.arange(1, int(t_end / dt) + 1)
     system = full_system(scenario.model)
-    pilot = integrate(system, scenario.parameters, scenario.initial, times, dt=dt, paths=layout.LANES, seed=_PILOT_SEED, details=True)
+    pilot = integrate(
+        system,
+        scenario.parameters,
+        scenario.initial,
+        times,
+        dt=dt,
+        paths=layout.LANES,
+        seed=_PILOT_SEED,
+        details=True,
+    )
     rates = np.sort(pilot.details[layout.RATE_SQUARED], axis=None)
     return math.sqrt(rates[int(0.9 * rates.size)])
 
@@ -77,7 +86,9 @@ class Plan:
         stride = math.ceil(steps / (most - 1))
         return np.append(self.dt * np.arange(0, steps * (1 - 1e-9), stride), self.t_end)
 
-    def run(self, times: np.ndarray, first_path: int = 0, details: bool = False, noise: bool = True) -> Ensemble:
+    def run(
+        self, times: np.ndarray, first_path: int = 0, details: bool = False, noise: bool = True
+    ) -> Ensemble:
         model, parameters = self.scenario.model, np.array(self.scenario.parameters)
         return integrate(
             full_system(model),
@@ -126,7 +137,11 @@ def plan_run(
     if dt is None:
         dt = power_of_two_below(RATE_TIMES_STEP / max(rate, RATE_TIMES_STEP * FEWEST_STEPS / t_end))
     substeps = max(1.0, dt * rate / layout.TOLERANCE) if scheme == "positive" else 1.0
-    check_steps(t_end / dt * substeps, f"Shorten the horizon, or lower the rates (the fastest is {rate:.3g}).", "t_end")
+    check_steps(
+        t_end / dt * substeps,
+        f"Shorten the horizon, or lower the rates (the fastest is {rate:.3g}).",
+        "t_end",
+    )
     return Plan(scenario, paths, t_end, dt, seed, scheme, substeps)
 
 
@@ -139,11 +154,20 @@ class Run:
     """
 
     def __init__(self, plan: Plan, t: np.ndarray, ensemble: Ensemble) -> None:
-        self.scenario, self.dt, self.seed, self.scheme, self.t = plan.scenario, plan.dt, plan.seed, plan.scheme, t
+        self.scenario, self.dt, self.seed, self.scheme, self.t = (
+            plan.scenario,
+            plan.dt,
+            plan.seed,
+            plan.scheme,
+            t,
+        )
         self.compartments = tuple(compartment.name for compartment in plan.scenario.model.compartments)
         self.substeps, self.stalled = ensemble.substeps, ensemble.stalled
         flagged = np.isfinite(ensemble.first_flagged)
-        self.floored, self.failed = flagged & (plan.scheme == "positive"), flagged & (plan.scheme != "positive")
+        self.floored, self.failed = (
+            flagged & (plan.scheme == "positive"),
+            flagged & (plan.scheme != "positive"),
+        )
         self._values = ensemble.values
 
     def __getitem__(self, name: str) -> np.ndarray:
@@ -155,7 +179,9 @@ class Run:
         return iter(self.compartments)
 
     def __repr__(self) -> str:
-        return f"<Run of {', '.join(self)}: {len(self.stalled)} paths, {len(self.t)} samples, dt = {self.dt:g}>"
+        return (
+            f"<Run of {', '.join(self)}: {len(self.stalled)} paths, {len(self.t)} samples, dt = {self.dt:g}>"
+        )
 
     def to_frame(self) -> "pandas.DataFrame":
         """One row for each path and time: `path`, `t`, and a column for each compartment."""

@@ -47,9 +47,13 @@ def grid_cells(scenario: Scenario, axes: Mapping[str, np.ndarray]) -> tuple[np.n
     return cells, problems
 
 
-def _checked_axes(scenario: Scenario, over: Mapping[str, Iterable[Any]], limits: Limits) -> dict[str, np.ndarray]:
+def _checked_axes(
+    scenario: Scenario, over: Mapping[str, Iterable[Any]], limits: Limits
+) -> dict[str, np.ndarray]:
     if not isinstance(over, Mapping) or not over:
-        raise InputError("A sweep needs at least one name with its values, such as {'beta': [0.1, 0.2]}.", "over")
+        raise InputError(
+            "A sweep needs at least one name with its values, such as {'beta': [0.1, 0.2]}.", "over"
+        )
     for name, values in over.items():
         if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
             raise InputError(f"The values to sweep {name} over must be a non-empty list.", name)
@@ -80,7 +84,9 @@ def sweep_table(
     axes = _checked_axes(scenario, over, limits)
     cells, problems = grid_cells(scenario, axes)
     tasks = [cells[first : first + CELLS_PER_TASK] for first in range(0, len(cells), CELLS_PER_TASK)]
-    futures = {executor.submit(sweep_task, scenario, task): k for k, task in enumerate(tasks)} if executor else {}
+    futures = (
+        {executor.submit(sweep_task, scenario, task): k for k, task in enumerate(tasks)} if executor else {}
+    )
     arrivals = (
         ((futures[future], future.result()) for future in as_completed(futures))
         if executor
@@ -99,7 +105,10 @@ def sweep_table(
     found = [np.concatenate(parts) for parts in zip(*(results[k] for k in sorted(results)), strict=True)]
     impossible = (np.nan, np.nan, np.nan, "undetermined", problems)
     grids = np.meshgrid(*axes.values(), indexing="ij")
-    table = {f"{name} (swept)" if name in _COLUMNS else name: grid.ravel() for name, grid in zip(axes, grids, strict=True)}
+    table = {
+        f"{name} (swept)" if name in _COLUMNS else name: grid.ravel()
+        for name, grid in zip(axes, grids, strict=True)
+    }
     for name, values, instead in zip(_COLUMNS, found, impossible, strict=True):
         table[name] = np.where(problems == "", values, instead)
     return pandas.DataFrame(table)

@@ -45,7 +45,9 @@ def _conserved_groups(model: Model) -> tuple[Group, ...]:
     _, sizes, axes = np.linalg.svd(changes / np.abs(changes).max(axis=1, keepdims=True), full_matrices=False)
     unchanged = axes[sizes < 1e-11]
     groups = {tuple(map(int, np.flatnonzero(np.abs(row) > 1e-6))) for row in unchanged.T @ unchanged}
-    exact = (g for g in groups if np.all(np.abs(changes[:, g].sum(axis=1)) <= 1e-9 * np.abs(changes).max(axis=1)))
+    exact = (
+        g for g in groups if np.all(np.abs(changes[:, g].sum(axis=1)) <= 1e-9 * np.abs(changes).max(axis=1))
+    )
     return tuple(sorted(group for group in exact if len(group) > 1))
 
 

@@ -45,7 +45,11 @@ class Thresholds:
         if self.verdict == "extinction":
             if self.host_dies:
                 return "The host dies out, and the disease with it"
-            return "Noise drives the disease extinct" if calm == "persistence" else "The disease dies out, with or without noise"
+            return (
+                "Noise drives the disease extinct"
+                if calm == "persistence"
+                else "The disease dies out, with or without noise"
+            )
         return "Borderline" if self.verdict == "borderline" else "Undetermined"
 
     @property
@@ -73,7 +77,13 @@ class Thresholds:
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "Thresholds":
         criteria = tuple(
-            Criterion(**{**c, "test": Comparison(**c["test"]), "provided": tuple(Comparison(**p) for p in c["provided"])})
+            Criterion(
+                **{
+                    **c,
+                    "test": Comparison(**c["test"]),
+                    "provided": tuple(Comparison(**p) for p in c["provided"]),
+                }
+            )
             for c in fields["criteria"]
         )
         return cls(**{**fields, "criteria": criteria})

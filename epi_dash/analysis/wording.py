@@ -15,7 +15,9 @@ def number(value: float, digits: int = 4) -> str:
     mantissa, _, exponent = f"{value + 0.0:.{digits}g}".partition("e")
     if exponent and 0 < int(exponent) < 4:
         return f"{float(f'{mantissa}e{exponent}'):.0f}".replace("-", "−")
-    return mantissa.replace("-", "−") + (f"×10{str(int(exponent)).translate(_SUPERSCRIPT)}" if exponent else "")
+    return mantissa.replace("-", "−") + (
+        f"×10{str(int(exponent)).translate(_SUPERSCRIPT)}" if exponent else ""
+    )
 
 
 def signed(value: float, error: float = 0.0) -> str:

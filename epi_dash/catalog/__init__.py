@@ -26,7 +26,15 @@ def catalog_model(model_id: str) -> Model:
 
 def _meaning(model: Model) -> tuple:
     names = tuple(model.quantities)
-    return names, model.drift, model.diffusion, model.correlation, model.infected, model.transmission, model.shares
+    return (
+        names,
+        model.drift,
+        model.diffusion,
+        model.correlation,
+        model.infected,
+        model.transmission,
+        model.shares,
+    )
 
 
 @functools.lru_cache(maxsize=64)

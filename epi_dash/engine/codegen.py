@@ -37,7 +37,9 @@ class _Writer:
         if isinstance(expression, NoiseFactor):
             noise, scale = expression.args
             row = self.constants.setdefault(self.value(scale, True), len(self.constants))
-            return self._assign(f"noise_factor(dw, {noise}, c[{row}], -0.5 * c[{row}] * c[{row}] * variance)", False)
+            return self._assign(
+                f"noise_factor(dw, {noise}, c[{row}], -0.5 * c[{row}] * c[{row}] * variance)", False
+            )
         if expression.is_number:
             return repr(float(expression))
         if (expression, preparing) not in self._written:
@@ -63,7 +65,10 @@ class _Writer:
                 args = [expression.func(*fixed), *(arg for arg in args if arg not in fixed)]
         if expression.is_Add:
             terms = sorted(((arg.as_coeff_Mul()[0] == -1, arg) for arg in args), key=lambda term: term[0])
-            code = " ".join(f"{'-' if minus else '+'} {self.value(-arg if minus else arg, preparing)}" for minus, arg in terms)
+            code = " ".join(
+                f"{'-' if minus else '+'} {self.value(-arg if minus else arg, preparing)}"
+                for minus, arg in terms
+            )
             return self._assign(code[2:] if code[0] == "+" else f"0.0 {code}", preparing)
         if expression.is_Pow:
             return self._power(*args, preparing=preparing)
@@ -93,7 +98,10 @@ def _read_inputs(system: System, writer: _Writer) -> None:
         if system.correlated:
             # The square root of the correlation matrix follows the parameters, row by row.
             first = len(system.parameters) + j * system.noises
-            rows = [writer.constants.setdefault(f"p[{first + k}]", len(writer.constants)) for k in range(system.noises)]
+            rows = [
+                writer.constants.setdefault(f"p[{first + k}]", len(writer.constants))
+                for k in range(system.noises)
+            ]
             mixture = " + ".join(f"c[{row}] * load(dw, {k})" for k, row in enumerate(rows))
             writer.step.append(f"{increment} = {mixture}")
         else:
@@ -123,7 +131,11 @@ def kernel_source(system: System, scheme: str) -> str:
             value = writer.value(expression)
             writer.step.append(f"{symbol} = {value}" if value[0].isalpha() else f"{symbol} = spread({value})")
     _write_outputs(system, step, writer)
-    prepare = [*writer.prepare, *(f"c[{row}] = first_lane({name})" for name, row in writer.constants.items()), "return"]
+    prepare = [
+        *writer.prepare,
+        *(f"c[{row}] = first_lane({name})" for name, row in writer.constants.items()),
+        "return",
+    ]
     return "\n".join(
         [
             f"# constants: {len(writer.constants)}",

@@ -26,7 +26,9 @@ _Run = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 12)
 @dataclass(frozen=True)
 class Ensemble:
     values: np.ndarray  # (variable, sample, path)
-    details: np.ndarray  # (channel, sample, path), by layout.LOG_TOTAL and its neighbours; empty unless asked for
+    details: (
+        np.ndarray
+    )  # (channel, sample, path), by layout.LOG_TOTAL and its neighbours; empty unless asked for
     substeps: np.ndarray  # for each path, the steps taken that were finer than the base step
     first_flagged: np.ndarray  # when it was first floored or, in an unguarded scheme, invalid; else infinity
     stalled: np.ndarray  # whether it ever had to wait because it needed too many substeps
@@ -126,9 +128,24 @@ def integrate(
         ints = shared.copy()
         ints[at.FIRST_COLUMN], ints[at.BLOCKS] = first * LANES, min(per_call, blocks - first)
         constants = np.empty(kernel.constant_count + 1)
-        work = _aligned(at.state_rows(n), LANES), _aligned(at.noise_rows(system.noises), LANES, dtype=np.float32)
+        work = (
+            _aligned(at.state_rows(n), LANES),
+            _aligned(at.noise_rows(system.noises), LANES, dtype=np.float32),
+        )
         waiting = np.empty(at.MAX_DEPTH, dtype=np.int64)
-        arrays = (ints, reals, values, constants, starts, sample_steps, sample_fractions, *work, waiting, out, reports)
+        arrays = (
+            ints,
+            reals,
+            values,
+            constants,
+            starts,
+            sample_steps,
+            sample_fractions,
+            *work,
+            waiting,
+            out,
+            reports,
+        )
         run(*(array.ctypes.data for array in arrays))
 
     for_each(run_blocks, range(0, blocks, per_call))

@@ -111,7 +111,9 @@ def _one_compiler_for(key: str) -> Iterator[None]:
     """Spares other threads and processes the same work. Without the lock the result is still right."""
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):
-            lock = filelock.FileLock(private_directory("kernels") / f"{key[:2]}.lock", timeout=COMPILE_SECONDS)
+            lock = filelock.FileLock(
+                private_directory("kernels") / f"{key[:2]}.lock", timeout=COMPILE_SECONDS
+            )
             stack.enter_context(lock)
         yield
 
@@ -130,16 +132,22 @@ def _compile(requests: Sequence[Request]) -> list[bytes]:
         try:
             sources = [request and kernel_source(*request) for request in requests]
             if any(source and source.count("\n") > MAX_SOURCE_LINES for source in sources):
-                raise InputError(f"A step of this model needs over {MAX_SOURCE_LINES:,} operations. Simplify its noise terms.")
+                raise InputError(
+                    f"A step of this model needs over {MAX_SOURCE_LINES:,} operations. Simplify its noise terms."
+                )
             output, errors = process.communicate(json.dumps(sources).encode(), timeout=COMPILE_SECONDS)
         except subprocess.TimeoutExpired:
-            raise InputError(f"Compiling this model took over {COMPILE_SECONDS} s. Simplify its equations.") from None
+            raise InputError(
+                f"Compiling this model took over {COMPILE_SECONDS} s. Simplify its equations."
+            ) from None
         finally:
             process.kill()
     if process.returncode:
         raise RuntimeError(f"The kernel compiler failed:\n{errors.decode(errors='replace')}")
     counts = [constant_count(source) if source else 0 for source in sources]
-    return [count.to_bytes(4) + base64.b64decode(line) for count, line in zip(counts, output.split(), strict=True)]
+    return [
+        count.to_bytes(4) + base64.b64decode(line) for count, line in zip(counts, output.split(), strict=True)
+    ]
 
 
 def is_compiled(requests: Sequence[Request]) -> bool:

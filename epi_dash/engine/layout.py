@@ -6,7 +6,7 @@ ROOT_LEVEL = 20  # each Brownian tree spans about 2**20 time units
 MAX_HEIGHT = 128  # levels between a root and the base step
 BATCH_LEVELS = 4
 BATCH = 2**BATCH_LEVELS  # steps whose noise is drawn together
-TOLERANCE = 0.35  # a step is halved while (fastest local rate) × (step) exceeds this
+TOLERANCE = 0.5  # a step is halved while (fastest local rate) × (step) exceeds this
 CEILING = 1e100  # a larger value has blown up
 
 # Indices into the driver's integer settings. The watched variables' indices follow them.

@@ -67,8 +67,12 @@ class _NoiseCalculus:
 
     def milstein(self, row: Sequence[sympy.Expr]) -> sympy.Expr:
         """The double integrals, without Lévy areas."""
-        products = ((j, k, self.db[j] * self.db[k] - self.rho[j][k] * HV) for j in self.noises for k in self.noises)
-        return HALF * sympy.Add(*(self.along(k, row[j]) * product for j, k, product in products if row[j] != 0))
+        products = (
+            (j, k, self.db[j] * self.db[k] - self.rho[j][k] * HV) for j in self.noises for k in self.noises
+        )
+        return HALF * sympy.Add(
+            *(self.along(k, row[j]) * product for j, k, product in products if row[j] != 0)
+        )
 
     def second_order(self, mean: sympy.Expr, row: Sequence[sympy.Expr]) -> sympy.Expr:
         mixed = [self.generator(row[j]) + self.along(j, mean) for j in self.noises]
@@ -77,7 +81,9 @@ class _NoiseCalculus:
 
 def forcing_frequencies(expressions: Sequence[sympy.Expr]) -> list[sympy.Expr]:
     waves = set().union(*(expression.atoms(sympy.sin, sympy.cos) for expression in expressions))
-    return sorted({derivative(wave.args[0], TIME) for wave in waves} - {sympy.S.Zero}, key=sympy.default_sort_key)
+    return sorted(
+        {derivative(wave.args[0], TIME) for wave in waves} - {sympy.S.Zero}, key=sympy.default_sort_key
+    )
 
 
 def _drift_rates(system: System) -> list[sympy.Expr]:
@@ -97,8 +103,8 @@ def _noise_rates(calculus: _NoiseCalculus, row: Sequence[sympy.Expr]) -> list[sy
     constant = [b.as_independent(*calculus.x, as_Add=True)[0] for b in row]
     rates = [calculus.covariance(constant, constant) ** 2]
     if all(is_smooth(b, calculus.x) for b in row):
-        # Doubled because the error of the expansion has a larger constant than that of the drift.
-        rates.append(2 * sympy.Add(*(calculus.along(k, b) ** 2 for b in row for k in calculus.noises)))
+        # Weighted up because the error of the expansion has a larger constant than that of the drift.
+        rates.append(6 * sympy.Add(*(calculus.along(k, b) ** 2 for b in row for k in calculus.noises)))
     return rates
 
 
@@ -138,7 +144,9 @@ def positive(system: System) -> Step:
         acting = [(j, term) for j, term in enumerate(b) if term != 0]
         if not geometric or not acting:
             factors.append(sympy.S.One)
-        elif len(acting) == 1 and acting[0][1].free_symbols <= set(system.parameters) and not system.correlated:
+        elif (
+            len(acting) == 1 and acting[0][1].free_symbols <= set(system.parameters) and not system.correlated
+        ):
             factors.append(NoiseFactor(*acting[0]))
         else:
             factors.append(sympy.exp(change, evaluate=False))
@@ -154,7 +162,9 @@ def positive(system: System) -> Step:
     push = step.name("push", [half * f for f in first])
     middle = step.name("middle", floor([x[i] + push[i] for i in indices]))
     factor = step.name("factor", [at(middle, TIME + half, m) for m in factors])
-    kicked = step.name("kicked", [factor[i] * middle[i] + at(middle, TIME + half, shifts[i]) for i in indices])
+    kicked = step.name(
+        "kicked", [factor[i] * middle[i] + at(middle, TIME + half, shifts[i]) for i in indices]
+    )
     guess = step.name("guess", floor([kicked[i] + factor[i] * push[i] for i in indices]))
     end = step.name("end", [kicked[i] + half * at(guess, TIME + H, system.drift[i]) for i in indices])
     step.result = _rescaled(step, system, step.name("kept", floor(end)))

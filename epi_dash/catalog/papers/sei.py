@@ -12,7 +12,11 @@ def _evaluate(v: Values, R0: np.ndarray, law: HostLaw) -> Published:
     losses = (mu + v["sigma31"] ** 2 / 2) * (alpha + mu + v["sigma21"] ** 2 / 2)
     R0_S = alpha * v["beta"] * saturated / losses * (1 - host_noise / (2 * r)) ** 3
     distance = law.expect(np.abs(law.host[0] - saturated[:, None]))
-    R0_E = R0 * mu / saturated * distance + mu * np.maximum(R0 - 1, 0) - np.minimum(v["sigma22"], v["sigma32"]) ** 2 / 4
+    R0_E = (
+        R0 * mu / saturated * distance
+        + mu * np.maximum(R0 - 1, 0)
+        - np.minimum(v["sigma22"], v["sigma32"]) ** 2 / 4
+    )
     persistence = Criterion(
         "Theorem 3.3",
         "persistence",

@@ -79,11 +79,18 @@ def _promises(v: Values, published: Values) -> list[Promise]:
     endemic = [
         ("deaths against λ", lambda x: v["d_S"] * x["S"] + infected_loss * x["I"], v["lambda"]),
         ("v I − (d_R + γ) R", lambda x: v["v"] * x["I"] - leaving * x["R"], 0.0),
-        ("infection against removal", lambda x: transmission * x["S"] - (v["sigma0"] * x["S"]) ** 2 / 2, removal),
+        (
+            "infection against removal",
+            lambda x: transmission * x["S"] - (v["sigma0"] * x["S"]) ** 2 / 2,
+            removal,
+        ),
     ]
     return [
         Promise(theorem, label, function, limit, limit, requires)
-        for theorem, requires, rows in (("Theorem 4.5", "Theorem 4.4", without_disease), ("Theorem 5.2", "Theorem 5.1", endemic))
+        for theorem, requires, rows in (
+            ("Theorem 4.5", "Theorem 4.4", without_disease),
+            ("Theorem 5.2", "Theorem 5.1", endemic),
+        )
         for label, function, limit in rows
     ]
 

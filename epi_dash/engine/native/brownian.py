@@ -20,7 +20,17 @@ MAIN, SIDE_START, SIDE, ROOT = (stream << 28 for stream in range(4))  # independ
 
 @helper(Integers, Integer, Integer, Integer, Integer, NoiseRows, Real, Real, NoiseRows, NoiseRows, NoiseRows)
 def split(
-    ints: Any, path: int, stream: int, level: int, node: int, whole: Any, part: float, sd: float, first: Any, rest: Any, z: Any
+    ints: Any,
+    path: int,
+    stream: int,
+    level: int,
+    node: int,
+    whole: Any,
+    part: float,
+    sd: float,
+    first: Any,
+    rest: Any,
+    z: Any,
 ) -> None:
     """Divides a node's increment at the fraction `part` of its span. `z` is scratch space."""
     for j in range(0, ints[at.NOISES], 4):
@@ -47,10 +57,24 @@ def draw_batch(ints: Any, path: int, batch: int, variance: float, heap: Any, lat
     for _ in range(up):
         span *= 2
     if up == height:
-        split(ints, path, ROOT, level + up, batch >> up if batch else 0, top, 0.0, math.sqrt(span), top, heap, z)
+        split(
+            ints, path, ROOT, level + up, batch >> up if batch else 0, top, 0.0, math.sqrt(span), top, heap, z
+        )
     while up:
         node = batch >> up if batch else 0
-        split(ints, path, MAIN, level + up, node, top, 0.5, math.sqrt(span) / 2, top, skip(later, (up - 1) * width), z)
+        split(
+            ints,
+            path,
+            MAIN,
+            level + up,
+            node,
+            top,
+            0.5,
+            math.sqrt(span) / 2,
+            top,
+            skip(later, (up - 1) * width),
+            z,
+        )
         up, span = up - 1, span / 2
 
     # The same splits, stage by stage: short independent loops keep the processor's pipelines full.

@@ -44,7 +44,9 @@ def object_code(source: str | None) -> bytes:
     options.loop_unrolling = options.loop_vectorization = False
     builder = llvm.create_pass_builder(machine, options)
     builder.getModulePassManager().run(module, builder)
-    needed = [f.name for f in module.functions if f.is_declaration and not f.name.startswith(("llvm.", "sqrt"))]
+    needed = [
+        f.name for f in module.functions if f.is_declaration and not f.name.startswith(("llvm.", "sqrt"))
+    ]
     if needed:
         raise RuntimeError(f"The kernel would need numba's runtime: {needed}")
     return machine.emit_object(module)

@@ -37,10 +37,27 @@ UNTRIED = -1
 TINY, BOOST, NEGLIGIBLE = 2.0**-830, 2.0**66, 1e-200
 LOG_BOOST = math.log(BOOST)
 
-RUN_SIGNATURE = types.void(Integers, Rows, Rows, Rows, Rows, Integers, Rows, Rows, NoiseRows, Integers, Rows, Rows)
+RUN_SIGNATURE = types.void(
+    Integers, Rows, Rows, Rows, Rows, Integers, Rows, Rows, NoiseRows, Integers, Rows, Rows
+)
 
 
-@helper(Integers, Rows, Integer, Integer, Integer, Real, Rows, Rows, Rows, NoiseRows, NoiseRows, Integers, Rows, Integer)
+@helper(
+    Integers,
+    Rows,
+    Integer,
+    Integer,
+    Integer,
+    Real,
+    Rows,
+    Rows,
+    Rows,
+    NoiseRows,
+    NoiseRows,
+    Integers,
+    Rows,
+    Integer,
+)
 def advance(
     ints: Any,
     reals: Any,
@@ -69,7 +86,9 @@ def advance(
     depth, offset, wanted, stalled = 0, 0, ALL, 0
     while True:
         if depth or outcome == UNTRIED:
-            outcome = call_step(ints[at.STEP_FUNCTION], x, trial, constants, dw, start + offset * h, h, h * noise_on)
+            outcome = call_step(
+                ints[at.STEP_FUNCTION], x, trial, constants, dw, start + offset * h, h, h * noise_on
+            )
         coarse = ((load(trial, n) > (TOLERANCE / h) ** 2) | outcome) & wanted
         accepted = wanted & ~coarse
         for i in range(n):
@@ -77,7 +96,9 @@ def advance(
         flagged = (outcome >> 32) & accepted
         if flagged:
             earlier = load(report, at.FIRST_FLAGGED)
-            store(report, at.FIRST_FLAGGED, where(flagged, smaller(earlier, start + (offset + 1) * h), earlier))
+            store(
+                report, at.FIRST_FLAGGED, where(flagged, smaller(earlier, start + (offset + 1) * h), earlier)
+            )
 
         used = load(report, at.SUBSTEPS) + where(accepted if depth else 0, 1.0, 0.0)
         store(report, at.SUBSTEPS, used)
@@ -89,7 +110,19 @@ def advance(
             while True:
                 node = (step << depth) + offset
                 sd = 0.5 * math.sqrt(h) * noise_on
-                split(ints, path, stream, ints[at.LEVEL] - depth, node, dw, 0.5, sd, dw, skip(halves, depth * width), scratch)
+                split(
+                    ints,
+                    path,
+                    stream,
+                    ints[at.LEVEL] - depth,
+                    node,
+                    dw,
+                    0.5,
+                    sd,
+                    dw,
+                    skip(halves, depth * width),
+                    scratch,
+                )
                 waiting[depth] = wanted
                 depth, offset, h = depth + 1, offset * 2, h * 0.5
                 # The first half starts from the same state, whose rate is known: skip attempts that must fail.
@@ -196,14 +229,44 @@ def run(
                     sd = math.sqrt(part * (1 - part) * h) * noise_on
                     split(ints, path, SIDE_START, level, step, dw, part, sd, side_dw, heap, scratch)
                     used = load(report, at.SUBSTEPS)
-                    advance(ints, reals, path, SIDE, step, part * h, side, trial, constants, side_dw, scratch, waiting, report, UNTRIED)
+                    advance(
+                        ints,
+                        reals,
+                        path,
+                        SIDE,
+                        step,
+                        part * h,
+                        side,
+                        trial,
+                        constants,
+                        side_dw,
+                        scratch,
+                        waiting,
+                        report,
+                        UNTRIED,
+                    )
                     store(report, at.SUBSTEPS, used)
                 record(ints, sample, state, details, target)
                 sample += 1
             if step < ints[at.STEPS]:
                 outcome = call_step(step_function, x, trial, constants, dw, step * h, h, h * noise_on)
                 if outcome | (load(trial, n) > fastest_allowed):
-                    advance(ints, reals, path, MAIN, step, h, x, trial, constants, dw, scratch, waiting, report, outcome)
+                    advance(
+                        ints,
+                        reals,
+                        path,
+                        MAIN,
+                        step,
+                        h,
+                        x,
+                        trial,
+                        constants,
+                        dw,
+                        scratch,
+                        waiting,
+                        report,
+                        outcome,
+                    )
                     store(x, n, load(trial, n))
                 else:
                     x, trial = trial, x

@@ -67,7 +67,9 @@ def write_words(_: Any, rows: Any, seed: Any, first_path: Any, node: Any, tag: A
         rows, seed, first_path, node, tag = arguments
         path = word(first_path) + Vector(builder, ir.Constant(I32, list(range(LANES))))
         counter = [path, word(node), word(node, 32), word(tag)]
-        for row, words in enumerate(_threefry(counter, [word(seed), word(seed, 32), path.like(0), path.like(0)])):
+        for row, words in enumerate(
+            _threefry(counter, [word(seed), word(seed, 32), path.like(0), path.like(0)])
+        ):
             words.write(rows, row)
         return context.get_dummy_value()
 
