@@ -20,11 +20,11 @@ def number(value: float, digits: int = 4) -> str:
     )
 
 
-def signed(value: float, error: float = 0.0) -> str:
-    """Three digits, less those that the standard error makes meaningless."""
-    digits = 3
-    if error > 0 and 0 < abs(value) < math.inf:
-        digits = min(3, max(1, math.floor(math.log10(abs(value))) - math.floor(math.log10(2 * error)) + 1))
+def signed(value: float, error: float = 0.0, digits: int = 3) -> str:
+    """`digits`, less those that the standard error makes meaningless."""
+    if 0 < error < math.inf and 0 < abs(value) < math.inf:
+        known = math.floor(math.log10(abs(value))) - math.floor(math.log10(2 * error)) + 1
+        digits = min(digits, max(1, known))
     return ("+" if value > 0 else "") + number(value, digits)
 
 
