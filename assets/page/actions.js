@@ -1,0 +1,88 @@
+// What each button does, by its data-action.
+import { byId, notify, setStatus } from "./dom.js";
+import { imageOf } from "./figures.js";
+import { cancelJob, change, open, startJob } from "./live.js";
+import { togglePlay } from "./play.js";
+import { ask } from "./server.js";
+import { addressOf, changed, isScenarioKey, only, page } from "./state.js";
+
+const EXTENSIONS = { report: "html", script: "py", scenario: "json" };
+const RUN_KEYS = ["t_end", "dt", "paths", "burn_in", "seed", "scheme", "level"];
+const KEPT_FOR_ANY_MODEL = ["tab", "log", "paths", "seed", "burn_in", "theme", "present", "embed", "lesson", "step"];
+
+const openState = (state) => open(Object.entries(state));
+const fileName = (name) => `epi_dash-${page.state.model}-${name}`.replaceAll("-", "_");
+
+function save(blob, name) {
+  const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(blob), download: name });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+}
+
+async function exportFile(name) {
+  const state = page.state;
+  setStatus("Preparing the file…", "working");
+  try {
+    save(await ask(`export/${name}`, { state }), `${fileName(name)}.${EXTENSIONS[name] ?? "csv"}`);
+    if (!EXTENSIONS[name]) save(await ask("export/record", { state }), `${fileName(name)}.json`);
+  } catch (error) {
+    notify(error.message);
+  }
+  setStatus();
+}
+
+async function copy(text, done) {
+  try {
+    await navigator.clipboard.writeText(text);
+    notify(done, { passing: true });
+  } catch {
+    // There is no clipboard on plain http, or inside most frames.
+    notify("Copy this: ", { code: text });
+  }
+}
+
+export function pickModel(model) {
+  openState({ model, ...only(page.state, (key) => KEPT_FOR_ANY_MODEL.includes(key) || key.startsWith("pin.")) });
+}
+
+export function pickPreset(preset) {
+  const own = (key) => key.startsWith("set.") || ["t_end", "dt", "level", "sliders"].includes(key);
+  openState({ ...only(page.state, (key) => !own(key)), preset });
+}
+
+function pin() {
+  const free = only(page.state, (key) => !key.startsWith("pin."));
+  const scenario = Object.entries(only(page.state, isScenarioKey)).map(([key, text]) => [`pin.${key}`, text]);
+  openState("pin.model" in page.state ? free : { ...free, ...Object.fromEntries(scenario) });
+}
+
+function choose(name) {
+  const sliders = page.sliders.includes(name) ? page.sliders.filter((other) => other !== name) : [...page.sliders, name];
+  openState(changed({ sliders: sliders.join(",") }));
+}
+
+export const ACTIONS = {
+  tab: (tab) => change({ tab: tab === "overview" ? null : tab }),
+  reset: () => openState(only(page.state, (key) => !key.startsWith("set.") && !RUN_KEYS.includes(key))),
+  "new-noise": () => change({ seed: String(2 + Math.floor(Math.random() * 999_998)) }),
+  pin,
+  choose,
+  theme: () => change({ theme: page.state.theme === "dark" ? null : "dark" }),
+  present: () => change({ present: page.state.present === "1" ? null : "1" }),
+  lessons: () => change({ lesson: "lesson" in page.state ? null : "list", step: null }),
+  refine: () => startJob("refine"),
+  check: () => startJob("check"),
+  cancel: cancelJob,
+  play: togglePlay,
+  export: exportFile,
+  "save-png": async (name) => save(await imageOf(`${name}-figure`, "png"), `${fileName(name)}.png`),
+  "save-svg": async (name) => save(await imageOf(`${name}-figure`, "svg"), `${fileName(name)}.svg`),
+  "copy-link": () => copy(addressOf(page.state), "Link copied."),
+  "copy-embed": () => {
+    const frame = Object.assign(document.createElement("iframe"), { title: "epi-dash", width: "100%", height: "760" });
+    frame.setAttribute("src", addressOf(changed({ embed: "1" })));
+    return copy(frame.outerHTML, "Embed code copied.");
+  },
+};
+
+export const closeMenu = () => byId("files").removeAttribute("open");

@@ -1,0 +1,68 @@
+// Keeps sliders, boxes and their messages in step with the state.
+import { all, byId, fill } from "./dom.js";
+import { page } from "./state.js";
+
+export function valueOf(slider) {
+  return slider.dataset.log ? String(Number((10 ** slider.valueAsNumber).toPrecision(3))) : String(Number(slider.valueAsNumber.toPrecision(12)));
+}
+
+export function describeSlider(slider, text) {
+  slider.setAttribute("aria-valuetext", text);
+  slider.style.setProperty("--filled", `${(100 * (slider.value - slider.min)) / (slider.max - slider.min)}%`);
+}
+
+export function showText(key) {
+  const box = byId(`box-${key}`);
+  if (!box) return;
+  const text = page.state[key] ?? box.dataset.default;
+  if (box.value !== text) box.value = text;
+  box.closest("[data-control]").classList.toggle("changed", key in page.state);
+}
+
+// The server reads what was typed ("1/7"), so it says where the sliders stand.
+export function placeSliders(numbers) {
+  for (const slider of all("input[type=range][data-key]")) {
+    const { key, log } = slider.dataset;
+    if (page.state[key] === valueOf(slider) && slider.hasAttribute("aria-valuetext")) continue;
+    slider.value = log ? Math.max(Math.log10(numbers[key]), slider.min) : numbers[key];
+    describeSlider(slider, String(numbers[key]));
+  }
+}
+
+// Whether there was a control to put the message at.
+export function showError(key, message = "") {
+  for (const error of all("[data-control] .error:not(:empty)")) error.textContent = "";
+  for (const box of all("[aria-invalid]")) box.removeAttribute("aria-invalid");
+  const error = byId(`error-${key}`);
+  if (!error) return false;
+  error.textContent = message;
+  byId(`box-${key}`).setAttribute("aria-invalid", "true");
+  error.closest("details")?.setAttribute("open", "");
+  error.scrollIntoView({ block: "nearest" });
+  return error.checkVisibility?.() ?? true;
+}
+
+export function rebuild(fragments, numbers) {
+  const [open, focused] = [all("#sliders details[open]").map(({ id }) => id), document.activeElement?.id];
+  page.rebuilding = true;
+  fill(fragments, true);
+  page.rebuilding = false;
+  for (const id of open) byId(id)?.setAttribute("open", "");
+  if (focused) byId(focused)?.focus({ preventScroll: true });
+  for (const box of all(".box[data-key]")) showText(box.dataset.key);
+  placeSliders(numbers);
+}
+
+export function showMode() {
+  const { tab = "overview", theme = "light", present, embed } = page.state;
+  Object.assign(document.documentElement.dataset, { theme, present: present ?? "0", embed: embed ?? "0" });
+  for (const button of all("[role=tab]")) {
+    const selected = button.dataset.name === tab;
+    button.setAttribute("aria-selected", selected);
+    button.tabIndex = selected ? 0 : -1;
+    byId(`panel-${button.dataset.name}`).hidden = !selected;
+  }
+  byId("theme").textContent = theme === "dark" ? "Light" : "Dark";
+  byId("present").textContent = present === "1" ? "Stop presenting" : "Present";
+  byId("pin").textContent = "pin.model" in page.state ? "Unpin" : "Pin";
+}

@@ -1,0 +1,60 @@
+// Reveals the paths over time while the histograms fill.
+import { byId, notify } from "./dom.js";
+import { draw, figureIn, moveTraces } from "./figures.js";
+import { ask } from "./server.js";
+import { page } from "./state.js";
+
+const MILLISECONDS_PER_FRAME = 150;
+let film = null;
+
+// During burn-in a histogram shows the paths at that moment; after it, the values gathered so far.
+function heightsAt(row, frame) {
+  const frames = film.heights[row];
+  const first = film.times.findIndex((time) => time >= film.burnIn);
+  if (frame < first) return frames[frame];
+  const gathered = frames.slice(first, frame + 1);
+  return frames[0].map((_, bin) => gathered.reduce((sum, heights) => sum + heights[bin], 0) / (frames.length - first));
+}
+
+function showFrame() {
+  const [paths, distributions] = [byId("paths-figure"), byId("distributions-figure")];
+  const time = film.times[film.frame];
+  const { l, r, b } = figureIn(paths).layout.margin;
+  const hidden = (1 - time / film.times.at(-1)) * (paths.clientWidth - l - r);
+  film.curtain.style.cssText = `right:${r}px;bottom:${b}px;width:${hidden}px`;
+  film.curtain.textContent = `t = ${Number(time.toPrecision(3))}${time < film.burnIn ? ", burn-in" : ""}`;
+  const [data, traces] = [[], []];
+  figureIn(distributions).data.forEach(({ meta = "" }, index) => {
+    if (!meta) return;
+    const row = Number(meta.split(" ")[1]);
+    data.push(meta === "smooth" ? { opacity: 0 } : { y: heightsAt(row, film.frame), opacity: time < film.burnIn ? 0.5 : 1 });
+    traces.push(index);
+  });
+  if (traces.length) moveTraces(distributions, data, traces);
+}
+
+export function stopPlaying() {
+  if (!film) return;
+  clearInterval(film.timer);
+  film.curtain.remove();
+  film = null;
+  byId("play").textContent = "▶ Play";
+  draw("distributions-figure", figureIn(byId("distributions-figure")), true);
+}
+
+export async function togglePlay() {
+  if (!film) {
+    const state = page.state;
+    const reply = await ask("job/play", { state }, () => state === page.state).catch((error) => notify(error.message));
+    if (!reply || film || state !== page.state) return;
+    film = { ...reply.data, frame: 0, curtain: Object.assign(document.createElement("div"), { className: "curtain" }) };
+    byId("paths-figure").append(film.curtain);
+    showFrame();
+  }
+  if (film.timer) {
+    film.timer = clearInterval(film.timer);
+  } else {
+    film.timer = setInterval(() => (++film.frame < film.times.length ? showFrame() : stopPlaying()), MILLISECONDS_PER_FRAME);
+  }
+  byId("play").textContent = film.timer ? "❚❚ Pause" : "▶ Resume";
+}

@@ -1,0 +1,49 @@
+// Requests that outlast a busy, compiling or restarting server.
+import { pause, setStatus } from "./dom.js";
+
+const API = new URL("../../api/", import.meta.url);
+const PATIENCE = 90_000;
+
+export class Refusal extends Error {
+  constructor({ error, field }) {
+    super(error);
+    this.field = field;
+  }
+}
+
+async function attempt(route, body) {
+  const headers = { "Content-Type": "application/json" };
+  const request = { method: "POST", headers, body: JSON.stringify(body), signal: AbortSignal.timeout(PATIENCE) };
+  try {
+    const response = await fetch(new URL(route, API), request);
+    const content = await (route.startsWith("export/") && response.status === 200 ? response.blob() : response.text());
+    return { status: response.status, content };
+  } catch {
+    return { status: 0 };
+  }
+}
+
+function refusal(status, content) {
+  try {
+    return new Refusal(JSON.parse(content));
+  } catch {
+    return new Refusal({ error: `The server answered with status ${status}. Reloading keeps your values.` });
+  }
+}
+
+// Resolves to null if the answer stopped being wanted while waiting to try again.
+export async function ask(route, body, wanted = () => true) {
+  for (let tries = 0; ; tries++) {
+    const { status, content } = await attempt(route, body);
+    const waiting = [0, 202, 429, 502, 503, 504].includes(status);
+    if (tries && !waiting) setStatus();
+    if (status === 200) return typeof content === "string" ? JSON.parse(content) : content;
+    if (!waiting) throw refusal(status, content);
+    if (status === 202) setStatus("Compiling this model. It takes a few seconds, and happens once.", "working");
+    else if (status === 503 || status === 429) setStatus("The server is busy. Trying again…", "working");
+    else setStatus("The server is not answering. Your values are kept; trying again…", "working");
+    // The random part keeps a whole class from coming back at once.
+    await pause(status === 202 ? 50 : Math.min(200 * 1.6 ** tries, 2000) * (0.5 + Math.random()));
+    if (!wanted()) return null;
+  }
+}

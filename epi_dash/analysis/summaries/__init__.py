@@ -1,0 +1,1 @@
+"""Small, mergeable summaries of an ensemble. The paths themselves stay where they were computed."""

@@ -1,0 +1,92 @@
+"""A batch of paths, and the form that every summary of one takes."""
+
+import io
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from epi_dash.analysis.simulation import Plan
+from epi_dash.engine.ensemble import Ensemble
+
+SAMPLES = 201
+_POOLED_TIMES = 40
+
+
+@dataclass(frozen=True)
+class Batch:
+    plan: Plan
+    t: np.ndarray
+    ensemble: Ensemble
+
+    @classmethod
+    def simulate(cls, plan: Plan, first_path: int = 0) -> "Batch":
+        t = plan.step_times(SAMPLES)
+        return cls(plan, t, plan.run(t, first_path, details=True))
+
+    @property
+    def failed(self) -> np.ndarray:
+        return np.isfinite(self.ensemble.first_flagged) & (self.plan.scheme != "positive")
+
+    def surviving(self, array: np.ndarray) -> np.ndarray:
+        """Without the paths that an unguarded scheme lost; a single NaN path if it lost them all."""
+        failed = self.failed
+        if failed.all():
+            return np.full_like(array[..., :1], np.nan)
+        return array[..., ~failed] if failed.any() else array
+
+    def first_settled(self, burn_in: float) -> int:
+        """The first sample after the share `burn_in` of the horizon. At least one more follows."""
+        return min(int(np.searchsorted(self.t, burn_in * self.plan.t_end)), len(self.t) - 2)
+
+    def pooled_samples(self, burn_in: float) -> np.ndarray:
+        """Samples after burn-in, thinned because close ones say the same."""
+        first, last = self.first_settled(burn_in), len(self.t) - 1
+        return np.unique(np.linspace(first, last, _POOLED_TIMES).round().astype(int))
+
+
+@dataclass(frozen=True)
+class Digest:
+    """When batches merge, `averaged` arrays are averaged, `joined` ones are joined, and `fixed` ones stay.
+
+    Averaging the quantiles of batches of n paths is biased by O(1/n), far below their sampling error.
+    """
+
+    paths: int
+    averaged: dict[str, np.ndarray]
+    fixed: dict[str, np.ndarray] = field(default_factory=dict)
+    joined: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return next(part[name] for part in (self.averaged, self.fixed, self.joined) if name in part)
+
+    def merge(self, later: "Digest") -> "Digest":
+        paths = self.paths + later.paths
+        averaged = {
+            name: value * (self.paths / paths) + later.averaged[name] * (later.paths / paths)
+            for name, value in self.averaged.items()
+        }
+        joined = {name: np.concatenate([value, later.joined[name]]) for name, value in self.joined.items()}
+        return Digest(paths, averaged, self.fixed, joined)
+
+    def to_bytes(self) -> bytes:
+        parts = {"averaged": self.averaged, "fixed": self.fixed, "joined": self.joined}
+        arrays = {f"{kind}.{name}": value for kind, part in parts.items() for name, value in part.items()}
+        buffer = io.BytesIO()
+        np.savez(buffer, allow_pickle=False, paths=self.paths, **arrays)
+        return buffer.getvalue()
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> "Digest":
+        parts: dict[str, dict[str, np.ndarray]] = {"averaged": {}, "fixed": {}, "joined": {}}
+        with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+            for key in archive.files:
+                kind, _, name = key.partition(".")
+                if name:
+                    parts[kind][name] = archive[key]
+            return cls(int(archive["paths"]), **parts)
+
+
+def quantiles(ordered: np.ndarray, levels: tuple[float, ...]) -> np.ndarray:
+    """Of values sorted along the last axis; the levels become the first axis."""
+    count = ordered.shape[-1]
+    return np.moveaxis(ordered[..., (np.array(levels) * count).astype(int).clip(max=count - 1)], -1, 0)

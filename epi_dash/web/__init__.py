@@ -1,0 +1,1 @@
+"""The dashboard: layout, routes, figures, cache and links."""

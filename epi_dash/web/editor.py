@@ -1,0 +1,153 @@
+"""The editor tab: a model file, checked and typeset as it is typed."""
+
+from typing import Any
+
+from dash import ClientsideFunction, Dash, Input, Output, State, ctx, dcc, html, no_update, set_props
+from dash.development.base_component import Component
+
+from epi_dash.catalog import BLANK, catalog_model
+from epi_dash.errors import InputError
+from epi_dash.language import ModelError, add_parameters, decode_text, parse_model
+from epi_dash.web.layout import box
+from epi_dash.web.links import pack_text
+from epi_dash.web.model_page import equations
+from epi_dash.web.serving import Settings
+from epi_dash.web.state import TYPED, read_state
+from epi_dash.web.uploads import ask_page, uploaded_bytes
+
+_KEPT_ON_APPLY = ("paths", "seed", "burn_in", "log", "theme", "present", "embed")
+
+
+def editor_layout() -> Component:
+    tools = box(
+        html.Button("Apply", id="editor-apply", className="primary"),
+        html.Button("Current model", id="editor-current"),
+        html.Button("Blank", id="editor-blank"),
+        html.Button("Undo replace", id="editor-undo", hidden=True),
+        dcc.Upload(html.Button("Upload…", type="button"), id="editor-upload"),
+        html.Button("Download", id="editor-save"),
+        className="toolbar",
+    )
+    text = html.Label(
+        ["Model file", dcc.Textarea(id="editor-text", spellCheck=False, wrap="off")], className="stacked"
+    )
+    understood = box(
+        html.H2("As understood"),
+        box(id="editor-problem", role="alert"),
+        html.Button(id="editor-add", hidden=True),
+        box(id="editor-preview"),
+        className="card prose",
+    )
+    stores = [dcc.Store(id=f"editor-{name}") for name in ("opened", "draft", "loaded", "replaced")]
+    return box(
+        tools,
+        box(box(text, className="card"), understood, className="pair"),
+        dcc.Download(id="editor-file"),
+        *stores,
+    )
+
+
+def _problem(error: InputError) -> list[Any]:
+    if not isinstance(error, ModelError):
+        return [html.P(str(error), className="error")]
+    place = f"Line {error.line}, column {error.column}: " if error.line else ""
+    excerpt = [html.Pre(error.excerpt, tabIndex=0)] if error.excerpt else []
+    return [html.P([html.Strong(place), error.cause], className="error"), *excerpt, html.P(error.remedy)]
+
+
+def _unknown_names(text: str) -> tuple[str, ...]:
+    try:
+        parse_model(text)
+    except ModelError as error:
+        return error.unknown_names
+    return ()
+
+
+def add_editor(app: Dash, settings: Settings) -> None:
+    app.clientside_callback(
+        ClientsideFunction("epiDash", "settle"),
+        Output("editor-draft", "data"),
+        Input("editor-text", "value"),
+        prevent_initial_call=True,
+    )
+
+    @app.callback(
+        Output("editor-problem", "children"),
+        Output("editor-preview", "children"),
+        Output("editor-preview", "className"),
+        Output("editor-add", "children"),
+        Output("editor-add", "hidden"),
+        Input("editor-draft", "data"),
+        prevent_initial_call=True,
+    )
+    def preview(text: Any) -> tuple[Any, ...]:
+        try:
+            model = parse_model(str(text))
+        except ModelError as error:
+            names = ", ".join(error.unknown_names)
+            return _problem(error), no_update, "outdated", f"Add {names} with a slider", not names
+        counts = f"Compartments: {len(model.compartments)}. Parameters: {len(model.parameters)}. Noises: {len(model.noises)}."
+        return None, [equations(model), html.P(counts)], "", "", True
+
+    @app.callback(
+        Output("editor-text", "value"),
+        Output("editor-loaded", "data"),
+        Output("editor-replaced", "data"),
+        Output("editor-undo", "hidden"),
+        Input("editor-opened", "data"),
+        Input("editor-upload", "contents"),
+        *(Input(f"editor-{button}", "n_clicks") for button in ("current", "blank", "add", "undo")),
+        State("editor-text", "value"),
+        State("editor-loaded", "data"),
+        State("editor-replaced", "data"),
+        prevent_initial_call=True,
+    )
+    def replace_text(opened: Any, upload: Any, *rest: Any) -> Any:
+        text, loaded, replaced = (str(part or "") for part in rest[-3:])
+        try:
+            match ctx.triggered_id:
+                case "editor-opened" if text != loaded:
+                    return no_update  # never over a draft
+                case "editor-opened" | "editor-current":
+                    new = loaded = read_state(opened, settings).model.text
+                case "editor-blank":
+                    new = catalog_model(BLANK).text
+                case "editor-add":
+                    new = add_parameters(text, _unknown_names(text))
+                case "editor-upload" if upload:
+                    set_props("editor-upload", {"contents": None})
+                    new = decode_text(uploaded_bytes(upload))
+                case "editor-undo":
+                    new = replaced
+                case _:
+                    return no_update
+        except InputError as error:
+            set_props("editor-problem", {"children": _problem(error)})
+            return no_update
+        return new, loaded, text, ctx.triggered_id == "editor-opened"
+
+    @app.callback(
+        Input("editor-apply", "n_clicks"),
+        State("editor-text", "value"),
+        State("state", "data"),
+        prevent_initial_call=True,
+    )
+    def apply(_: Any, text: Any, state: Any) -> None:
+        try:
+            model = parse_model(str(text))
+        except ModelError as error:
+            set_props("editor-problem", {"children": _problem(error)})
+            return
+        state = state if isinstance(state, dict) else {}
+        kept = {key: value for key, value in state.items() if key in _KEPT_ON_APPLY or key.startswith("pin.")}
+        set_props("editor-loaded", {"data": text})
+        ask_page(open={**kept, "model": TYPED, "text": pack_text(model.text)})
+
+    @app.callback(
+        Output("editor-file", "data"),
+        Input("editor-save", "n_clicks"),
+        State("editor-text", "value"),
+        prevent_initial_call=True,
+    )
+    def download(_: Any, text: Any) -> dict[str, Any]:
+        return {"content": str(text or ""), "filename": "model.toml", "type": "application/toml"}

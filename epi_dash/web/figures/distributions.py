@@ -1,0 +1,122 @@
+"""Stationary distributions, one row for each compartment."""
+
+import numpy as np
+
+from epi_dash.analysis.disease_free import disease_free
+from epi_dash.analysis.summaries import density
+from epi_dash.analysis.summaries.digest import Digest
+from epi_dash.analysis.summaries.overview import MEDIAN, Shape
+from epi_dash.language import Model
+from epi_dash.web.figures.paths import Pinned, row_gap
+from epi_dash.web.figures.style import Figure, Style, faded, name_of, round_range, round_up, rows, suffix
+from epi_dash.web.figures.traces import across, curve, packed
+
+# A path forgets its past a few times after burn-in, so it is worth about this many independent values.
+_SAMPLES_PER_PATH = 4
+_MARGIN = 30
+
+
+def _smooth(digest: Digest, row: int) -> tuple[np.ndarray, np.ndarray]:
+    low, high = digest["range"][row]
+    heights = density.kde(digest["shares"][row], low, high, _SAMPLES_PER_PATH * digest.paths)
+    return density.centres(low, high, len(heights)), heights
+
+
+def _spike(at: float, height: float, line: Figure, name: str, label: str = "", **more: object) -> Figure:
+    marker = {
+        "symbol": "triangle-up",
+        "size": [0, 5 + 2 * line["width"]],
+        "color": line["color"],
+        "opacity": 1,
+    }
+    words = {"mode": "lines+markers+text", "text": ["", f"  {label}"], "textposition": "bottom right"}
+    return curve(
+        {"x": packed([at, at], exact=True)},
+        [0, height],
+        line,
+        name,
+        marker=marker,
+        cliponaxis=False,
+        **words,
+        **more,
+    )
+
+
+def outline(heights: np.ndarray) -> np.ndarray:
+    """A histogram's heights at its bin edges, for a stepped line."""
+    return np.concatenate([heights, heights[..., -1:]], axis=-1)
+
+
+def distributions_figure(
+    model: Model, digest: Digest, shapes: list[Shape], law_label: str, pinned: Pinned, style: Style
+) -> Figure:
+    count, host = len(model.compartments), disease_free(model).host[:1]
+    data, layout, domains = [], style.layout(left=_MARGIN, annotations=[]), rows(count, row_gap(count))
+    for i, (compartment, colour) in enumerate(zip(model.compartments, style.colours(model), strict=True)):
+        on = {"xaxis": f"x{suffix(i)}", "yaxis": f"y{suffix(i)}", "showlegend": i == 0}
+        median, extent, peak = digest["quantiles"][MEDIAN, i], [], 0.0
+        law_x, law_y = digest["law_curve"] if i in host else np.empty((2, 0))
+        before, row = pinned.get(compartment.name, (None, 0))
+        earlier = _smooth(before, row) if before is not None else None
+
+        if shapes[i] is Shape.SPREAD:
+            low, high = digest["range"][i]
+            bars, (x, smooth) = density.histogram(digest["shares"][i], low, high), _smooth(digest, i)
+            stepped = {**style.line(faded(colour, 0.5), 0.6), "shape": "hv"}
+            edges = across(np.linspace(low, high, len(bars) + 1))
+            data.append(
+                curve(
+                    edges,
+                    outline(bars),
+                    stepped,
+                    "histogram",
+                    fill="tozeroy",
+                    fillcolor=faded(colour, 0.28),
+                    meta=f"histogram {i}",
+                    **on,
+                )
+            )
+            data.append(curve(across(x), smooth, style.line(colour, 2), "KDE", meta="smooth", **on))
+            extent, peak = [low, high], bars.max()
+        if len(law_x):
+            data.append(curve(across(law_x), law_y, style.line(style.ink, 1.6, "dash"), law_label, **on))
+            extent += [law_x[0], law_x[-1]]
+            peak = max(peak, min(np.quantile(law_y, 0.99), 2 * peak or np.inf))
+        top = round_up(1.05 * peak) if peak else 1.0
+
+        if shapes[i] is Shape.EXTINCT:
+            data.append(
+                _spike(0, 0.85 * top, style.line(colour, 3.5), "all at zero", "dies out: all at 0", **on)
+            )
+            extent += [0, float(np.nanmax(median))] if earlier is None else [0]
+        elif shapes[i] is Shape.POINT:
+            data.append(
+                _spike(median[-1], 0.85 * top, style.line(colour, 3.5), "one value", "no spread", **on)
+            )
+            extent += [0, 1.5 * float(median[-1])]
+        if i in host and not len(law_x) and (atom := digest["law_moments"][0]) > 0:
+            data.append(_spike(atom, 0.95 * top, style.line(style.ink, 1.6, "dash"), law_label, **on))
+            extent += [0.95 * atom, 1.05 * atom]
+        if earlier is not None:
+            if not peak and 0 < earlier[1].max() < 1e30:
+                # The row holds only spikes, whose height means nothing: give the baseline the room.
+                earlier = earlier[0], 0.85 * earlier[1] / earlier[1].max()
+            grey = {"fill": "tozeroy", "fillcolor": faded(style.muted, 0.15)}
+            data.insert(
+                0,
+                curve(across(earlier[0]), earlier[1], style.line(style.muted, 1.6), "baseline", **grey, **on),
+            )
+            extent += [earlier[0][0], earlier[0][-1]]
+
+        span = round_range(min(extent), max(extent)) if extent and max(extent) > 0 else [0.0, 1.0]
+        if shapes[i] is Shape.EXTINCT:
+            span[0] -= 0.02 * span[1]
+        title = "value after burn-in" if i == count - 1 else ""
+        layout[f"xaxis{suffix(i)}"] = style.axis(
+            title, range=span, anchor=on["yaxis"], nticks=6, showgrid=False, showline=True, tickangle=0
+        )
+        layout[f"yaxis{suffix(i)}"] = style.axis(
+            domain=domains[i], range=[0, top], anchor=on["xaxis"], showticklabels=False, showgrid=False
+        )
+        layout["annotations"].append(style.row_label(compartment, colour, domains[i], _MARGIN))
+    return {"data": data, "layout": layout}

@@ -1,0 +1,91 @@
+"""Sample paths, one row for each compartment."""
+
+import math
+
+import numpy as np
+
+from epi_dash.analysis.summaries.digest import Digest
+from epi_dash.analysis.summaries.overview import HIGH, LOW, LOWER, MEDIAN, UPPER
+from epi_dash.language import Model
+from epi_dash.web.figures.style import Figure, Style, faded, name_of, round_up, rows, suffix, time_title
+from epi_dash.web.figures.traces import across, band, curve, level, points, strands
+
+Pinned = dict[str, tuple[Digest, int]]  # by compartment name: the baseline's digest, and its row there
+
+_DECADES = 12
+_MARGIN = 60
+
+
+def row_gap(count: int) -> float:
+    return min(0.075, 0.3 / count)
+
+
+def _finite_max(values: np.ndarray) -> float:
+    return float(np.max(values, where=np.isfinite(values), initial=0.0))
+
+
+def _log_range(low: np.ndarray, top: float) -> list[float]:
+    high = math.ceil(math.log10(top))
+    smallest = float(np.min(low, where=low > 0, initial=top))
+    return [max(min(math.floor(math.log10(smallest)), high - 1), high - _DECADES, -36), high]
+
+
+def paths_figure(model: Model, digest: Digest, pinned: Pinned, log: bool, style: Style) -> Figure:
+    t, count = digest["t"], len(model.compartments)
+    x, data = across(t), []
+    layout = style.layout(
+        left=_MARGIN,
+        annotations=[],
+        xaxis=style.axis(
+            time_title(model), range=[0, t[-1]], anchor=f"y{suffix(count - 1)}", showgrid=False, showline=True
+        ),
+    )
+    layout["shapes"] = [
+        {**level(float(digest["burn_in"]), style.line(style.muted, 1), vertical=True), "yref": "paper"}
+    ]
+    domains = rows(count, row_gap(count))
+    for i, (compartment, colour) in enumerate(zip(model.compartments, style.colours(model), strict=True)):
+        q, calm = digest["quantiles"][:, i], digest["noise_free"][i]
+        before = (
+            pinned[compartment.name][0]["quantiles"][:, pinned[compartment.name][1]]
+            if compartment.name in pinned
+            else None
+        )
+        top = round_up(
+            1.03
+            * max(_finite_max(q[HIGH]), _finite_max(calm), 0 if before is None else _finite_max(before[HIGH]))
+        )
+        span = _log_range(q[LOW], top) if log else [0, top]
+        # A log axis has no zero: whatever lies below it runs along its lower edge.
+        floor = 10.0 ** span[0] if log else -np.inf
+        q, on = np.maximum(q, floor), {"yaxis": f"y{suffix(i)}", "showlegend": i == 0}
+        if before is not None:
+            before, earlier = np.maximum(before, floor), across(pinned[compartment.name][0]["t"])
+            data += band(earlier, before[LOW], before[HIGH], faded(style.muted, 0.2), "baseline 95 %", **on)
+            data.append(curve(earlier, before[MEDIAN], style.line(style.muted, 2), "baseline median", **on))
+        data += band(x, q[LOW], q[HIGH], faded(colour, 0.15), "95 %", **on)
+        data += band(x, q[LOWER], q[UPPER], faded(colour, 0.26), "50 %", **on)
+        data += [
+            strands(
+                t,
+                np.maximum(digest["examples"][i], floor),
+                style.line(faded(colour, 0.6), 0.8),
+                "single paths",
+                **on,
+            ),
+            curve(x, q[MEDIAN], style.line(colour, 2.2), "median", **on),
+            curve(x, np.maximum(digest["mean"][i], floor), style.line(style.ink, 1.2, "dot"), "mean", **on),
+            curve(x, np.maximum(calm, floor), style.line(style.ink, 1.3, "dash"), "noise-free", **on),
+        ]
+        if len(lost := np.maximum(digest["failed_examples"][i], floor)):
+            last = np.isfinite(lost).sum(axis=1) - 1
+            heights = np.minimum(lost[np.arange(len(lost)), last], top)
+            marker = {"symbol": "x", "size": 9 * style.scale, "color": style.alarm}
+            data.append(strands(t, lost, style.line(style.alarm, 1), "failed paths", **on))
+            data.append(points(t[last], heights, marker, "failure", cliponaxis=False, **on))
+        ticks = {"dtick": math.ceil((span[1] - span[0]) / 3)} if log else {"nticks": 4}
+        layout[f"yaxis{suffix(i)}"] = style.axis(
+            domain=domains[i], range=span, type="log" if log else "linear", **ticks
+        )
+        layout["annotations"].append(style.row_label(compartment, colour, domains[i], _MARGIN))
+    return {"data": data, "layout": layout}

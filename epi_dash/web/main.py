@@ -1,0 +1,71 @@
+"""Puts the web app together."""
+
+import mimetypes
+from importlib import resources
+from pathlib import Path
+
+from dash import ClientsideFunction, Dash, Input, dcc, html
+from flask import Blueprint
+
+from epi_dash.web.editor import add_editor, editor_layout
+from epi_dash.web.layout import page
+from epi_dash.web.model_page import add_model_page
+from epi_dash.web.results import Results
+from epi_dash.web.routes import api
+from epi_dash.web.serving import Admission, ResultCache, Settings, add_health, harden, serve
+from epi_dash.web.uploads import add_scenario_upload
+
+_INDEX = """<!DOCTYPE html>
+<html lang="en">
+<head>{%metas%}<title>{%title%}</title>{%css%}</head>
+<body>{%app_entry%}{%config%}{%scripts%}{%renderer%}</body>
+</html>"""
+
+
+def _assets() -> Path:
+    """Inside the package when installed from a wheel; beside it in a checkout."""
+    installed = Path(__file__).parent / "assets"
+    return installed if installed.is_dir() else Path(__file__).parents[2] / "assets"
+
+
+def create_app(settings: Settings | None = None) -> Dash:
+    settings = settings or Settings.from_environment()
+    prefix = settings.url_prefix
+    mimetypes.add_type("text/javascript", ".js")  # some Windows registries say text/plain
+    app = Dash(
+        __name__,
+        title="epi-dash",
+        update_title="",
+        url_base_pathname=prefix,
+        assets_folder=str(_assets()),
+        assets_path_ignore=["^page$"],  # modules, which bridge.js imports
+        index_string=_INDEX.replace("<head>", f'<head><link rel="icon" href="{prefix}assets/icon.svg">'),
+        external_scripts=[{"src": f"{prefix}plotly/plotly.min.js", "async": "async", "id": "plotly"}],
+        add_log_handler=False,
+    )
+    server = app.server
+    results = Results(ResultCache(server, settings), Admission(settings), settings)
+    server.extensions["epi_dash.results"] = results
+    bundle = str(resources.files("plotly") / "package_data")
+    server.register_blueprint(
+        Blueprint("plotly", __name__, static_folder=bundle, static_url_path=f"{prefix}plotly")
+    )
+    server.register_blueprint(api(results), url_prefix=f"{prefix}api")
+    server.before_request(results.compiler.warm_up)
+
+    app.layout = page(settings, editor_layout(), html.Div(dcc.Store(id="lesson-place"), id="lesson"))
+    app.clientside_callback(ClientsideFunction("epiDash", "receive"), Input("request", "data"))
+    add_model_page(app, results)
+    add_scenario_upload(app)
+    if settings.editor:
+        add_editor(app, settings)
+    harden(server, settings, app.csp_hashes())
+    add_health(server, settings, results.compiler.status)
+    return app
+
+
+def run_server(host: str | None = None, port: int | None = None, app: Dash | None = None) -> None:
+    server = (app or create_app()).server
+    results: Results = server.extensions["epi_dash.results"]
+    results.compiler.warm_up()
+    serve(server, host or results.settings.host, results.settings.port if port is None else port)

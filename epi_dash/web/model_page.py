@@ -1,0 +1,61 @@
+"""The equations tab: a model as it was understood, its source and its errata."""
+
+from typing import Any
+
+from dash import Dash, Input, Output, dcc, html
+from dash.development.base_component import Component
+
+from epi_dash.analysis.systems import full_system
+from epi_dash.catalog import paper_for
+from epi_dash.engine.codegen import kernel_source
+from epi_dash.language import Model, display_name, make_scenario
+from epi_dash.web.layout import term
+from epi_dash.web.results import Results
+from epi_dash.web.state import read_state
+
+
+def equations(model: Model) -> Component:
+    lines = " \\\\\n".join(model.latex)
+    typeset = dcc.Markdown(f"$$\n\\begin{{aligned}}\n{lines}\n\\end{{aligned}}\n$$", mathjax=True)
+    return html.Div(typeset, className="equations", tabIndex=0, role="group", **{"aria-label": "Equations"})  # type: ignore[arg-type]
+
+
+def _folded(title: str, text: str) -> html.Details:
+    return html.Details([html.Summary(title), html.Pre(text, tabIndex=0)])
+
+
+def _describe(model: Model, results: Results) -> list[Any]:
+    infected = ", ".join(map(display_name, model.infected))
+    shares = " The page shows each compartment as a share of their total." if model.shares else ""
+    parts: list[Any] = [html.H2(model.name), html.P(model.description), equations(model)]
+    parts.append(
+        html.P(
+            [
+                "Each dB is a noise, in ",
+                term("Itô"),
+                f"'s sense unless marked ∘. The infected are {infected}.{shares}",
+            ]
+        )
+    )
+    if model.source:
+        parts.append(html.P([html.Strong("Source: "), model.source]))
+    if paper := paper_for(model):
+        criteria = results.thresholds(make_scenario(model)).criteria
+        errata = [html.Li([html.Strong(f"{c.name}. "), c.erratum]) for c in criteria if c.erratum]
+        parts += [
+            html.H2([term("erratum", "Errata"), " and cautions"]),
+            html.Ul([*errata, *map(html.Li, paper.notes)]),
+        ]
+
+    def generate() -> bytes:
+        with results.admission.background():
+            return kernel_source(full_system(model), "positive").encode()
+
+    source = results.cache.get_or_compute(results.cache.key("kernel source", model.text), generate).decode()
+    return [*parts, _folded("Model file", model.text), _folded("Generated kernel", source)]
+
+
+def add_model_page(app: Dash, results: Results) -> None:
+    @app.callback(Output("model-page", "children"), Input("shown-model", "data"), prevent_initial_call=True)
+    def show_model(shown: Any) -> list[Any]:
+        return _describe(read_state(shown, results.settings).model, results)

@@ -1,0 +1,1 @@
+"""What each tab shows: its results, as figures and sentences."""

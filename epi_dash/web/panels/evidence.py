@@ -1,0 +1,126 @@
+"""The evidence tab, so that nobody has to take Λ on trust."""
+
+import math
+import operator
+
+import numpy as np
+
+from epi_dash.analysis.criteria import Promise
+from epi_dash.analysis.simulation import Plan
+from epi_dash.analysis.summaries.digest import Digest
+from epi_dash.analysis.summaries.evidence import evidence, fade_out_time, measured_slope
+from epi_dash.analysis.thresholds import Thresholds
+from epi_dash.analysis.wording import number, percent, signed
+from epi_dash.catalog import paper_for
+from epi_dash.language import display_name
+from epi_dash.web.figures.evidence import averages_figure, fallen_figure, log_figure
+from epi_dash.web.fragments import term
+from epi_dash.web.panels.reply import Note, Reply, notes_html, say, style_of, table_html
+from epi_dash.web.results import Results, Summary
+from epi_dash.web.state import PageState
+
+
+def _promises(state: PageState, found: Thresholds) -> list[Promise]:
+    """The theorem that fits the verdict; failing one, plain averages of the first compartments."""
+    paper = paper_for(state.model)
+    with np.errstate(all="ignore"):
+        promises = paper.promises(state.scenario.values, found.published) if paper else []
+    claims = {criterion.name: criterion.claims for criterion in found.criteria}
+    fitting = [promise for promise in promises if claims[promise.requires] == found.verdict]
+    names = [compartment.name for compartment in state.model.compartments[:4]]
+    return fitting or [
+        Promise("", display_name(name), operator.itemgetter(name), math.nan, math.nan, "") for name in names
+    ]
+
+
+def summary(state: PageState, results: Results) -> Summary:
+    promises = _promises(state, results.thresholds(state.scenario))
+    options = [state.burn_in, state.level, [promise.label for promise in promises]]
+    return Summary(
+        "evidence", options, lambda batch, _: evidence(batch, state.burn_in, state.level, promises)
+    )
+
+
+def _slope_notes(digest: Digest, found: Thresholds) -> list[Note]:
+    slope, error = measured_slope(digest)
+    if math.isnan(slope):
+        return [say("On some paths the infected are exactly 0, so their logarithm has no slope.")]
+    measured, rate = (
+        f"{signed(slope, error)} ± {number(error, 1)}",
+        signed(found.invasion_rate, found.invasion_rate_se),
+    )
+    if found.verdict == "undetermined":
+        return [say("The measured slope after burn-in is {}.", measured)]
+    if found.verdict == "persistence":
+        return [
+            say(
+                "The measured slope after burn-in is {}. Λ = {} is the growth while rare; once established, the level holds.",
+                measured,
+                rate,
+            )
+        ]
+    notes = [say("The measured slope after burn-in is {}, against Λ = {}.", measured, rate)]
+    if abs(slope - found.invasion_rate) > 4 * math.hypot(error, found.invasion_rate_se) + 0.05 * abs(slope):
+        notes.append(
+            say("They agree once the disease is rare and the host has settled. Lengthen the horizon.")
+        )
+    return notes
+
+
+def _fallen_notes(state: PageState, digest: Digest) -> list[Note]:
+    median = fade_out_time(digest, 0.5)
+    words = (
+        "The median time is beyond the horizon"
+        if median is None
+        else f"The median time is {number(median, 3)}"
+    )
+    counted = (percent(digest["fallen"][-1]), number(state.level), words, term("censored"))
+    return [
+        say("{} of paths have been below {}. {}; unfinished paths are {}.", *counted),
+        say(
+            "With noise in proportion to the infected, these equations never reach exactly zero, and a fallen path may rise again."
+        ),
+    ]
+
+
+def _promises_html(digest: Digest, promises: list[Promise], found: Thresholds) -> str:
+    if not promises[0].theorem:
+        return notes_html(
+            [
+                say(
+                    "No theorem promises a time average here. If the paths' averages close in on one value, the model is {}.",
+                    term("ergodic"),
+                )
+            ]
+        )
+    rows = [
+        [
+            promise.label,
+            number(digest["running_mean"][k, -1]),
+            " to ".join(map(number, dict.fromkeys((promise.low, promise.high)))),
+        ]
+        for k, promise in enumerate(promises)
+    ]
+    met = any(criterion.applies for criterion in found.criteria if criterion.name == promises[0].requires)
+    caption = f"{promises[0].theorem}: its conditions {'hold' if met else 'do not hold here, so it promises nothing'}"
+    return table_html(["time average of", "measured", "promised" if met else "formula"], rows, caption)
+
+
+def show(state: PageState, results: Results, plan: Plan, digest: Digest, found: Thresholds) -> Reply:
+    model, style, promises = (
+        state.model,
+        style_of(state),
+        _promises(state, results.thresholds(state.scenario)),
+    )
+    return Reply(
+        figures={
+            "log-figure": log_figure(model, digest, found, style),
+            "fallen-figure": fallen_figure(model, digest, style),
+            "averages-figure": averages_figure(model, digest, promises, style),
+        },
+        html={
+            "slope-notes": notes_html(_slope_notes(digest, found)),
+            "fallen-notes": notes_html(_fallen_notes(state, digest)),
+            "averages-notes": _promises_html(digest, promises, found),
+        },
+    )

@@ -1,0 +1,161 @@
+"""The first tab: sample paths beside stationary distributions."""
+
+import math
+
+from markupsafe import Markup
+
+from epi_dash.analysis.disease_free import disease_free
+from epi_dash.analysis.simulation import Plan
+from epi_dash.analysis.summaries import density
+from epi_dash.analysis.summaries.digest import Digest
+from epi_dash.analysis.summaries.overview import (
+    HIGH,
+    Shape,
+    exact_law,
+    film,
+    has_settled,
+    mean_and_variance,
+    overview,
+    shapes,
+)
+from epi_dash.analysis.thresholds import Thresholds
+from epi_dash.analysis.wording import number, percent
+from epi_dash.web.figures.distributions import distributions_figure, outline
+from epi_dash.web.figures.paths import Pinned, paths_figure
+from epi_dash.web.figures.style import text
+from epi_dash.web.fragments import render, symbol, term
+from epi_dash.web.panels.numerics import engine_notes
+from epi_dash.web.panels.reply import Note, Reply, notes_html, say, style_of
+from epi_dash.web.results import Results, Summary
+from epi_dash.web.state import PageState
+
+
+def summary(state: PageState, results: Results) -> Summary:
+    return Summary("overview", state.burn_in, lambda batch, like: overview(batch, state.burn_in, like))
+
+
+def _names(state: PageState, chosen: list[int]) -> Markup:
+    *others, last = [symbol(state.model.compartments[i].name) for i in chosen]
+    return Markup("{} and {}").format(Markup(", ").join(others), last) if others else last
+
+
+def _shape_notes(state: PageState, digest: Digest, kinds: list[Shape], found: Thresholds) -> list[Note]:
+    free, notes = disease_free(state.model), []
+
+    def having(shape: Shape) -> list[int]:
+        return [i for i, kind in enumerate(kinds) if kind is shape]
+
+    if not any(state.scenario.initial[i] for i in free.infected) and found.verdict != "undetermined":
+        notes.append(
+            say("Nobody is infected at the start. The verdict says what would happen if the disease arrived.")
+        )
+    if found.host_dies:
+        notes.append(
+            say("The host dies out even without disease: its losses, noise included, outweigh its growth.")
+        )
+    if extinct := having(Shape.EXTINCT):
+        highest = number(digest["quantiles"][HIGH, extinct, -1].max(), 2)
+        verb = "tend" if len(extinct) > 1 else "tends"
+        notes.append(
+            say(
+                "{} {} to 0: at the end 97.5 % of paths are at or below {}.",
+                _names(state, extinct),
+                verb,
+                highest,
+            )
+        )
+    if points := having(Shape.POINT):
+        notes.append(
+            say("All paths agree on {}, so the distribution is a single value.", _names(state, points))
+        )
+    if free.forced:
+        notes.append(say("The rates change with time, so the histograms pool all seasons."))
+    elif moving := [i for i, kind in enumerate(kinds) if not has_settled(digest, i, kind)]:
+        words = "The run has not settled: {} still changed after {}. Lengthen the horizon."
+        notes.append(say(words, _names(state, moving), term("burn-in"), warning=True))
+    beyond = {i: 1 - digest["shares"][i].sum() for i in having(Shape.SPREAD)}
+    if heavy := [i for i, share in beyond.items() if share > 0.005]:
+        share = percent(max(beyond[i] for i in heavy))
+        notes.append(
+            say(
+                "{} in {}: up to {} of values lie beyond the histogram.",
+                term("heavy tail", "Heavy tail"),
+                _names(state, heavy),
+                share,
+            )
+        )
+    if digest["law_moments"][1] == math.inf:
+        notes.append(
+            say(
+                "The exact law has infinite variance, so the sample variance never settles, however many paths."
+            )
+        )
+    return notes
+
+
+def _law_html(state: PageState, digest: Digest, applies: bool) -> Markup:
+    if math.isnan(digest["law_moments"][0]):
+        return notes_html([say("{}", exact_law(state.scenario)[1])])
+    host, levels = disease_free(state.model).host[0], digest["law_levels"]
+    return render(
+        "law",
+        name=state.model.compartments[host].name,
+        applies=applies,
+        sample=mean_and_variance(digest, host),
+        exact=digest["law_moments"],
+        ks=density.ks_from_uniform(levels) if len(levels) else None,
+        by_chance=density.ks_by_chance(max(len(levels), 1), 0.05),
+        count=len(levels),
+    )
+
+
+def _pinned(state: PageState, results: Results) -> Pinned:
+    if state.baseline is None:
+        return {}
+    digest = results.digest(results.plan(state, state.baseline), summary(state, results))
+    return {compartment.name: (digest, i) for i, compartment in enumerate(state.baseline.model.compartments)}
+
+
+def show(state: PageState, results: Results, plan: Plan, digest: Digest, found: Thresholds) -> Reply:
+    model, style, pinned = state.model, style_of(state), _pinned(state, results)
+    kinds, law_name = shapes(digest, model, found), model.law_name or "exact law"
+    # The law describes the paths only where the disease is gone.
+    applies = (
+        found.verdict == "extinction" or not digest["mean"][list(disease_free(model).infected), -1].any()
+    )
+    label = text(law_name) + ("" if applies else " without disease")
+    notes = [*engine_notes(plan, digest), *_shape_notes(state, digest, kinds, found)]
+    notes += [
+        say("{} disagrees with Λ here. {}", c.name, c.erratum, warning=True)
+        for c in found.criteria
+        if found.contradicts(c)
+    ]
+    if state.log:
+        notes.append(say("Zero and anything below the log axis runs along its lower edge."))
+    has_law = not math.isnan(digest["law_moments"][0])
+    return Reply(
+        figures={
+            "paths-figure": paths_figure(model, digest, pinned, state.log, style),
+            "distributions-figure": distributions_figure(model, digest, kinds, label, pinned, style),
+        },
+        html={
+            "paths-title": Markup("{:,} {}").format(digest.paths, term("sample path", "sample paths")),
+            "law-key": Markup('<i class="dashed"></i>{}{}').format(
+                term(law_name if model.law_name else "exact law", law_name),
+                "" if applies else " without disease",
+            )
+            if has_law
+            else "",
+            "overview-notes": notes_html(notes),
+            "law": _law_html(state, digest, applies),
+        },
+    )
+
+
+def play(state: PageState, results: Results, stage: int) -> Reply:
+    """Histograms across paths at a series of times, for the page to animate."""
+    plan = results.plan(state)
+    digest = results.digest(plan, summary(state, results))
+    frames = results.digest(plan, Summary("film", state.burn_in, lambda batch, _: film(batch, digest)))
+    times = {"times": frames["t"].tolist(), "burnIn": float(digest["burn_in"])}
+    return Reply(data={**times, "heights": outline(frames["heights"]).tolist()})

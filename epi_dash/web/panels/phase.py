@@ -1,0 +1,26 @@
+"""The phase portrait tab."""
+
+from epi_dash.analysis.simulation import Plan
+from epi_dash.analysis.summaries.digest import Digest
+from epi_dash.analysis.summaries.phase import phase
+from epi_dash.analysis.thresholds import Thresholds
+from epi_dash.web.figures.planes import phase_figure
+from epi_dash.web.fragments import term
+from epi_dash.web.panels.reply import Reply, notes_html, say, style_of
+from epi_dash.web.results import Results, Summary
+from epi_dash.web.state import PageState
+
+
+def summary(state: PageState, results: Results) -> Summary:
+    names = [compartment.name for compartment in state.model.compartments]
+    pair = names.index(state.phase[0]), names.index(state.phase[1])
+    return Summary(
+        "phase", [state.burn_in, pair], lambda batch, like: phase(batch, state.burn_in, pair, like)
+    )
+
+
+def show(state: PageState, results: Results, plan: Plan, digest: Digest, found: Thresholds) -> Reply:
+    figure = phase_figure([state.model.quantities[name] for name in state.phase], digest, style_of(state))
+    words = "The shading is the joint {} of {:,} paths after burn-in. A square or star is an {} of the noise-free model."
+    note = say(words, term("stationary distribution"), digest.paths, term("equilibrium"))
+    return Reply(figures={"phase-figure": figure}, html={"phase-notes": notes_html([note])})

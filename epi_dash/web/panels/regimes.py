@@ -1,0 +1,61 @@
+"""The regime map tab: a job of short pieces, from coarse to fine."""
+
+import functools
+
+import numpy as np
+
+from epi_dash.analysis import regimes
+from epi_dash.analysis.tipping import axis_values
+from epi_dash.analysis.wording import number
+from epi_dash.catalog import paper_for
+from epi_dash.web.figures.planes import map_figure
+from epi_dash.web.fragments import term
+from epi_dash.web.panels.reply import Reply, notes_html, say, style_of
+from epi_dash.web.results import Results, identity
+from epi_dash.web.state import PageState
+
+
+def map_pieces(
+    state: PageState, results: Results, stage: int
+) -> tuple[dict[str, np.ndarray], list[np.ndarray], int]:
+    """The axes, the pieces so far, and the side of the grid."""
+    scenario, side = state.scenario, regimes.side_for(results.settings.limits.cells)
+    axes = {name: axis_values(scenario, name, side) for name in reversed(state.map)}
+
+    def evaluate(piece: np.ndarray, _: object) -> np.ndarray:
+        return regimes.evaluate_piece(scenario, paper_for(state.model), axes, piece)
+
+    makers = [functools.partial(evaluate, piece) for piece in regimes.pieces(side)]
+    return (
+        axes,
+        results.pieces(["map", identity(scenario, state.map), list(axes.items())], makers, stage),
+        side,
+    )
+
+
+def job(state: PageState, results: Results, stage: int) -> Reply:
+    if state.map[0] == state.map[1]:
+        return Reply(
+            figures={"map-figure": {}},
+            html={"map-notes": notes_html([say("A map needs two different parameters.")])},
+        )
+    axes, done, side = map_pieces(state, results, stage)
+    grid, cells = regimes.assemble(side, done), sum(piece.shape[1] for piece in done)
+    errors = grid[regimes.ERROR][grid[regimes.ERROR] > 0]
+    words = "Click the map to move the sliders there. Small symbols mark where a {} holds."
+    notes = [say(words, term("sufficient condition"))]
+    if errors.size:
+        words = "{:,} of {} × {} cells, all on the same noise. The median {} is {}."
+        notes.append(
+            say(words, cells, side, side, term("standard error"), number(float(np.median(errors)), 1))
+        )
+    if np.isnan(grid[regimes.RATE]).any():
+        notes.append(say("Blank cells are impossible, or Λ does not apply there."))
+    criteria = results.thresholds(state.scenario).criteria
+    return Reply(
+        figures={"map-figure": map_figure(state.scenario, axes, grid, criteria, style_of(state))},
+        html={"map-notes": notes_html(notes)},
+        data={"click": {"x": f"set.{state.map[0]}", "y": f"set.{state.map[1]}"}},
+        progress=cells / side**2,
+        next=len(done) if cells < side**2 else None,
+    )
