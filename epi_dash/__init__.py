@@ -19,6 +19,8 @@ if TYPE_CHECKING:
         thresholds,
     )
 
+__version__ = "1.0.0"
+
 __all__ = [
     "InputError",
     "Law",

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epi_dash.analysis.law import Law, disease_free_law
+from epi_dash.analysis import law
+from epi_dash.analysis.law import Law
 from epi_dash.analysis.simulation import (
     DEFAULT_PATHS,
     DEFAULT_SAMPLES,
@@ -57,6 +58,20 @@ def _model(source: str | os.PathLike[str]) -> Model:
     return read_model(source)
 
 
+def _check(scenario: Any) -> None:
+    if not isinstance(scenario, Scenario):
+        raise InputError(
+            f"The scenario is a {type(scenario).__name__}; make one with epi_dash.scenario(model).",
+            "scenario",
+        )
+
+
+def _limits(limits: Any) -> Limits:
+    if limits is not None and not isinstance(limits, Limits):
+        raise InputError("limits must be an epi_dash.Limits, such as Limits(cells=10**6).", "limits")
+    return limits or Limits().with_environment()
+
+
 def scenario(
     model: str | os.PathLike[str], preset: str | None = None, values: Mapping[str, Any] | None = None
 ) -> Scenario:
@@ -84,8 +99,9 @@ def simulate(
     The default `dt` follows the scenario's rates. A path depends on the seed and its number alone, and steps
     that differ by a power of two see the same noise. "milstein" and "euler" are unguarded, for comparison.
     """
+    _check(scenario)
     samples = whole_number(samples, "samples", 2)
-    plan = plan_run(scenario, limits or Limits().with_environment(), paths, t_end, dt, seed, scheme, samples)
+    plan = plan_run(scenario, _limits(limits), paths, t_end, dt, seed, scheme, samples)
     times = np.linspace(0, plan.t_end, samples)
     run = Run(plan, times, plan.run(times))
     if run.stalled.any():
@@ -98,7 +114,14 @@ def simulate(
 
 def thresholds(scenario: Scenario) -> Thresholds:
     """R0, the invasion rate with its standard error, the verdict, and every published criterion."""
+    _check(scenario)
     return find_thresholds(scenario, paper_for(scenario.model))
+
+
+def disease_free_law(scenario: Scenario) -> Law:
+    """The exact law of the susceptibles without disease. Raises InputError for a model that has none."""
+    _check(scenario)
+    return law.disease_free_law(scenario)
 
 
 def sweep(
@@ -113,4 +136,5 @@ def sweep(
 
     `executor` is any `concurrent.futures` executor. `progress` is called with the cells done and their total.
     """
-    return sweep_table(scenario, over, limits or Limits().with_environment(), executor, progress)
+    _check(scenario)
+    return sweep_table(scenario, over, _limits(limits), executor, progress)

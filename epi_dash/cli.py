@@ -60,7 +60,7 @@ def _parser() -> argparse.ArgumentParser:
     )
 
     parser = _Parser(prog="epi-dash", description=ed.__doc__, epilog="With no command, it serves.")
-    parser.add_argument("--version", action="store_true", help="print the version")
+    parser.add_argument("--version", action="version", version=f"epi-dash {ed.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
 
     def command(run: Any, *parents: argparse.ArgumentParser) -> argparse.ArgumentParser:
@@ -154,7 +154,7 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
             return _ASCII.get(character, "")
         return character if character.isascii() else _ASCII.get(character, "?")
 
-    plain = unicodedata.normalize("NFKD", error.object[error.start : error.end])
+    plain = unicodedata.normalize("NFKD", error.object[error.start : error.end].replace("²", "^2"))
     return "".join(map(spelling, plain)), error.end
 
 
@@ -200,6 +200,8 @@ class _Export(contextlib.ExitStack):
 
     def __init__(self, out: str, model: str) -> None:
         super().__init__()
+        if out.endswith(("/", os.sep)):
+            raise ed.InputError(f"--out is {out!r}, a directory; add a file name.")
         self.path, self.model = None if out == "-" else Path(os.path.expanduser(out)), model
 
     def __enter__(self) -> "_Export":
@@ -369,11 +371,6 @@ def _run(words: list[str]) -> None:
     if not words or (words[0].startswith("-") and words[0] not in ("-h", "--help", "--version")):
         words = ["serve", *words]
     args = _parser().parse_args(words)
-    if args.version:
-        from epi_dash.tables import package_version
-
-        print(f"epi-dash {package_version()}")
-        return
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *place: _tell(str(message).replace("; see run.stalled", ""))
         args.run(args)

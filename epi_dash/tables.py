@@ -1,13 +1,14 @@
 """Tables as CSV, and the record of their origin that goes alongside."""
 
 import codecs
-import importlib.metadata
 import math
 import re
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from epi_dash import __version__
 
 if TYPE_CHECKING:
     import pandas
@@ -60,17 +61,10 @@ def json_ready(value: Any) -> Any:
     return value
 
 
-def package_version() -> str:
-    try:
-        return importlib.metadata.version("epi-dash")
-    except importlib.metadata.PackageNotFoundError:
-        return "unknown"
-
-
 def describe(scenario: "Scenario", **settings: Any) -> dict[str, Any]:
     """What it takes to make an export again: `ed.scenario(model_text, preset, values)` and the settings."""
     return {
-        "version": package_version(),
+        "version": __version__,
         "model": scenario.model.name,
         "preset": scenario.preset,
         "values": dict(scenario.values),

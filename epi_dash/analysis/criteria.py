@@ -73,7 +73,6 @@ class Paper:
     evaluate: Callable[[Values, np.ndarray, HostLaw], Published]
     promises: Callable[[Values, Values], list[Promise]] = lambda values, published: []
     notes: tuple[str, ...] = ()
-    integrates: bool = False  # whether `evaluate` takes means under the law
 
 
 @functools.lru_cache(maxsize=MODELS_KEPT)

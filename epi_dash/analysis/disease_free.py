@@ -1,13 +1,13 @@
 """The disease-free process of a model, and the infected equations linearised along it."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import sympy
 
 from epi_dash.analysis.systems import MODELS_KEPT, full_system, indices_of, symbols_of
-from epi_dash.engine.algebra import Formulas, covariance, derivative, divide
+from epi_dash.engine.algebra import Formulas, covariance, derivative, divide, is_smooth
 from epi_dash.engine.schemes import forcing_frequencies
 from epi_dash.engine.system import Group
 from epi_dash.language import TIME, Model
@@ -15,11 +15,20 @@ from epi_dash.language import TIME, Model
 NOT_REPLENISHED = (
     "nothing replenishes the susceptibles, so without disease the population has no single resting state"
 )
+NO_GROWTH_RATE = "the disease has no growth rate while rare"
+_SINGULAR = (sympy.zoo, sympy.nan, sympy.oo, -sympy.oo)
+_RARE = 1e-100
+_TESTS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "zero": lambda values: ~(np.abs(values) > 0),  # 0/0 is left to the test of linearity
+    "nonzero": lambda values: values != 0,
+    "small": lambda values: np.abs(values) < 1e-9,
+}
 
 
 class DiseaseFree:
     """`host` holds the compartments that remain without disease and matter to it; `vanishing` die with it.
 
+    `infected` also has any compartment that dies with the disease but can start it again, as by relapse.
     Near the disease-free set the infected follow dz = jacobian z dt + Σ_j noise_jacobians[j] z dB_j.
     Methods take `cells`: one row for each scenario, with its parameters and then its starting values.
     """
@@ -29,8 +38,11 @@ class DiseaseFree:
         self.x = self.system.variables
         self.infected = indices_of(model, model.infected)
         self._decay = self._find_vanishing()
+        self._zeros = {self.x[i]: sympy.S.Zero for i in (*self.infected, *self._decay)}
+        while sources := [i for i in self._decay if self._feeds_infected(i)]:
+            self.infected = tuple(sorted((*self.infected, *sources)))
+            self._decay = {i: rate for i, rate in self._decay.items() if i not in sources}
         self.vanishing = tuple(self._decay)
-        self._zeros = {self.x[i]: sympy.S.Zero for i in (*self.infected, *self.vanishing)}
         self.drift = [f.xreplace(self._zeros) for f in model.drift]
         self.diffusion = [[g.xreplace(self._zeros) for g in row] for row in model.diffusion]
         self.jacobian = self._linearise(model.drift)
@@ -62,12 +74,22 @@ class DiseaseFree:
                 break
         return found
 
+    def _feeds_infected(self, source: int) -> bool:
+        terms = (term for i in self.infected for term in (self.model.drift[i], *self.model.diffusion[i]))
+        return any(self._slope(term, source) != 0 for term in terms)
+
+    def _slope(self, term: sympy.Expr, k: int) -> sympy.Expr:
+        """At zero, from above. Infinite parts are left out; `obstacles` finds the cells where they act."""
+        slope = derivative(term, self.x[k])
+        for kink in slope.atoms(sympy.sign, sympy.Heaviside):
+            if kink.args[0].xreplace(self._zeros) == 0:
+                rise = sympy.Add(*(derivative(kink.args[0], x) for x in self._zeros))
+                slope = slope.xreplace({kink: kink.func(rise)})
+        parts = (part.xreplace(self._zeros) for part in sympy.Add.make_args(slope))
+        return sympy.Add(*(part for part in parts if not part.has(*_SINGULAR)))
+
     def _linearise(self, column: tuple[sympy.Expr, ...]) -> sympy.Matrix:
-        rows = [
-            [derivative(column[i], self.x[k]).xreplace(self._zeros) for k in self.infected]
-            for i in self.infected
-        ]
-        return sympy.Matrix(rows)
+        return sympy.Matrix([[self._slope(column[i], k) for k in self.infected] for i in self.infected])
 
     def _find_host(self) -> Group:
         remaining = [i for i, x in enumerate(self.x) if x not in self._zeros]
@@ -112,15 +134,23 @@ class DiseaseFree:
     def split(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return cells[:, : len(self.model.parameters)], cells[:, len(self.model.parameters) :]
 
-    def host_start(self, cells: np.ndarray) -> np.ndarray:
+    def host_start(self, cells: np.ndarray, least: float = 1e-3) -> np.ndarray:
         """Strictly positive, and with each fixed total handed whole to its host compartments."""
         starts = self.split(cells)[1]
         host = starts[:, self.host]
-        host = np.where(host > 0, host, 1e-3 * starts.max(axis=1, keepdims=True) + 1e-12)
+        host = np.where(host > 0, host, least * starts.max(axis=1, keepdims=True) + 1e-12)
         for group, members in self.groups:
             total = 1.0 if self.model.shares else starts[:, group].sum(axis=1, keepdims=True)
             host[:, members] *= total / host[:, members].sum(axis=1, keepdims=True)
         return host
+
+    @functools.cached_property
+    def host_needs_founders(self) -> bool:
+        """Whether a lone host that starts at zero stays there, as under logistic growth."""
+        terms = [
+            (term, self.x[i]) for i in self.host for term in (self.model.drift[i], *self.model.diffusion[i])
+        ]
+        return len(self.host) == self.dimension == 1 and all(divide(*pair) is not None for pair in terms)
 
     @functools.cached_property
     def _frequencies(self) -> list[sympy.Expr]:
@@ -135,36 +165,54 @@ class DiseaseFree:
         )
         return 2 * np.pi / np.where(rates > 0, rates, np.inf).min(axis=1, initial=np.inf)
 
+    def _departures(self, term: sympy.Expr) -> list[sympy.Expr]:
+        """How far each slope of `term` just above zero is from the linearised one; NaN if that is infinite."""
+        found, rare = [], list(self._zeros)
+        for k in self.infected:
+            slope, limit = derivative(term, self.x[k]), self._slope(term, k)
+            if is_smooth(term, rare) and not slope.xreplace(self._zeros).has(*_SINGULAR):
+                found += [] if limit.is_number else [sympy.Add(limit, -limit, evaluate=False)]
+                continue
+            for ratio in (1.0, 100.0, 0.01):
+                near = slope.xreplace({x: sympy.Float(_RARE * ratio**n) * x for n, x in enumerate(rare)})
+                found.append((near - limit) / (sympy.Abs(limit, evaluate=False) + 1e-3))
+        return found
+
     @functools.cached_property
-    def _checks(self) -> list[tuple[str, Formulas, str]]:
-        """(what must hold, of which expressions, why Λ does not apply otherwise)"""
+    def _checks(self) -> tuple[Formulas, list[tuple[str, slice, str]]]:
+        """Expressions, and (what must hold, of which of them, why Λ does not apply otherwise)."""
+        terms: list[sympy.Expr] = []
         checks = []
-        for position, i in enumerate(self.infected):
+
+        def require(test: str, expressions: Iterable[sympy.Expr], why: str) -> None:
+            first = len(terms)
+            terms.extend(term for term in expressions if term != 0)
+            if len(terms) > first:
+                checks.append((test, slice(first, len(terms)), why))
+
+        for i in self.infected:
             name = self.model.compartments[i].name
-            noise_rows = [term for matrix in self.noise_jacobians for term in matrix.row(position)]
-            checks += [
-                (
-                    "zero",
-                    [self.drift[i]],
-                    f"{name} changes even when nobody is infected, as with imported cases, so the disease is never gone for good",
-                ),
-                ("zero", self.diffusion[i], f"the noise on {name} does not vanish when nobody is infected"),
-                (
-                    "finite",
-                    self.jacobian.row(position),
-                    f"the equation of {name} is not linear near zero, so the disease has no growth rate while rare",
-                ),
-                (
-                    "finite",
-                    noise_rows,
-                    f"the noise on {name} shrinks more slowly than {name} itself, as square-root noise does, so {name} can hit zero by chance whatever its growth rate",
-                ),
-            ]
+            require(
+                "zero",
+                [self.drift[i]],
+                f"{name} changes even when nobody is infected, as with imported cases, "
+                "so the disease is never gone for good",
+            )
+            require("zero", self.diffusion[i], f"the noise on {name} does not vanish when nobody is infected")
+            require(
+                "small",
+                self._departures(self.model.drift[i]),
+                f"the equation of {name} is not linear near zero, so {NO_GROWTH_RATE}",
+            )
+            require(
+                "small",
+                (gap for term in self.model.diffusion[i] for gap in self._departures(term)),
+                f"the noise on {name} is not proportional to the infected near zero, as with square-root noise, "
+                f"so {name} can hit zero by chance whatever its growth rate",
+            )
         conserved = {i for group in self.system.conserved_groups for i in group}
-        checks.append(
-            ("nonzero", [rate for i, rate in self._decay.items() if i in conserved], NOT_REPLENISHED)
-        )
-        return [(test, Formulas(symbols_of(self.model), terms), why) for test, terms, why in checks]
+        require("nonzero", (rate for i, rate in self._decay.items() if i in conserved), NOT_REPLENISHED)
+        return Formulas(symbols_of(self.model), terms), checks
 
     @functools.cached_property
     def _is_periodic(self) -> bool:
@@ -181,10 +229,12 @@ class DiseaseFree:
             reasons[:] = "the rates change with time without repeating, so there is no long-run environment"
         parameters, starts = self.split(cells)
         probe = starts + 0.37 * starts.max(axis=1, keepdims=True) + 1e-9
-        for test, formulas, why in reversed(self._checks):
-            values = formulas.stacked(*parameters.T, *probe.T, 0.37)
-            passed = np.isfinite(values) if test == "finite" else (values == 0) == (test == "zero")
-            reasons[~passed.all(axis=1)] = why
+        formulas, checks = self._checks
+        # Several times, because imports may come in one season only.
+        times = 0.37 * 1.7 ** np.arange(16.0)[:, None]
+        values = formulas.stacked(*parameters.T, *probe.T, times)
+        for test, part, why in reversed(checks):
+            reasons[~_TESTS[test](values[..., part]).all(axis=(0, 2))] = why
         return reasons
 
 

@@ -70,14 +70,26 @@ def _formulas(free: DiseaseFree) -> tuple[Formulas, Formulas]:
         [free.drift[i] for i in free.host], [free.x[i] for i in free.host], free.model.shares
     )
     linear = free.jacobian - free.total_growth(noise=False) * sympy.eye(len(free.infected))
-    return free.formulas(host), free.formulas(linear)
+    # Subtracted as symbols, because rounding would swallow new infections that are rare beside removals.
+    silenced = {q.symbol: sympy.S.Zero for q in free.model.parameters if q.name in free.model.transmission}
+    without = linear.xreplace(silenced)
+    return free.formulas(host), free.formulas([*linear, *(linear - without), *(-without)])
 
 
-def _spectral_radius(new: np.ndarray, transitions: np.ndarray) -> np.ndarray:
-    leaves = np.abs(np.linalg.det(np.nan_to_num(transitions))) > 0
-    invertible = np.where(leaves[:, None, None], np.nan_to_num(transitions), np.eye(new.shape[1]))
-    radius = np.abs(eigenvalues(new @ np.linalg.inv(invertible))).max(axis=1)
-    return np.where(leaves | ~(radius > 0), radius, np.inf)
+@np.errstate(all="ignore")
+def _reproduction_number(new: np.ndarray, transitions: np.ndarray, slowest_exit: np.ndarray) -> np.ndarray:
+    """The spectral radius of F V⁻¹. Where some infected never leave, its limit as their removal tends to 0."""
+    size = np.abs(transitions).max(axis=(1, 2))
+    stuck, identity = slowest_exit <= 1e-14 * size, np.eye(new.shape[1])
+
+    def radius(removal: float) -> np.ndarray:
+        added = np.where(stuck, removal * np.where(size > 0, size, 1.0) - slowest_exit, 0.0)
+        usable = np.isfinite(slowest_exit)[:, None, None]
+        inverse = np.linalg.inv(np.where(usable, transitions + added[:, None, None] * identity, identity))
+        return np.abs(eigenvalues(np.where(usable, new @ inverse, np.nan))).max(axis=1)
+
+    found = radius(1e-12)
+    return np.where(stuck & (found > 1.5 * radius(1e-9)), np.inf, found) if stuck.any() else found
 
 
 def noise_free(free: DiseaseFree, cells: np.ndarray) -> NoiseFree:
@@ -88,7 +100,8 @@ def noise_free(free: DiseaseFree, cells: np.ndarray) -> NoiseFree:
 
     def averaged(formulas: Formulas, values: np.ndarray, host: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return formulas.stacked(*values.T[..., None], *host.T[..., None], times).mean(axis=1)
+            found = formulas.stacked(*values.T[..., None], *host.T[..., None], times)
+            return found.mean(axis=1) if free.forced else found[:, 0]
 
     relaxation = np.full(len(cells), np.inf)
     if free.has_exact_law:
@@ -102,18 +115,21 @@ def noise_free(free: DiseaseFree, cells: np.ndarray) -> NoiseFree:
         fate = np.select([np.isnan(host).any(axis=1), neutral], [Fate.UNBOUNDED, Fate.NO_LAW], Fate.POINT)
         relaxation = -rates.real.max(axis=1)
     # Without a resting state, R0 is that of the starting population.
-    host = np.where((fate == Fate.NO_LAW)[:, None], free.host_start(cells), host)
+    if (adrift := fate == Fate.NO_LAW).any():
+        host = np.where(adrift[:, None], free.host_start(cells, least=0.0), host)
 
-    shape = (-1, len(free.infected), len(free.infected))
-    jacobian = averaged(linear, parameters, host).reshape(shape)
+    size = len(free.infected)
+    jacobian, new, transitions = averaged(linear, parameters, host).reshape(-1, 3, size, size).swapaxes(0, 1)
+    growth_rate, own_growth = (
+        eigenvalues(np.concatenate([jacobian, -transitions])).real.max(axis=1).reshape(2, -1)
+    )
     R0 = np.full(len(cells), np.nan)
     if model.transmission:
-        silenced = np.where([q.name in model.transmission for q in model.parameters], 0.0, parameters)
-        transitions = -averaged(linear, silenced, host).reshape(shape)
-        with np.errstate(all="ignore"):
-            R0 = _spectral_radius(jacobian + transitions, transitions)
-        R0 = np.select([(fate == Fate.UNBOUNDED) & (R0 > 1e30), R0 < 1e-50], [np.inf, 0.0], R0)
-    return NoiseFree(host, fate, relaxation, R0, eigenvalues(jacobian).real.max(axis=1))
+        R0 = _reproduction_number(new, transitions, -own_growth)
+        # A host at the end of its range stands for none at all, or for one without bound.
+        R0[(fate == Fate.UNBOUNDED) & (R0 > 1e25)] = np.inf
+        R0[(fate == Fate.DIES) & (R0 < 1e-25)] = 0.0
+    return NoiseFree(host, fate, relaxation, R0, growth_rate)
 
 
 @functools.lru_cache(maxsize=MODELS_KEPT)

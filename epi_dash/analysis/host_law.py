@@ -20,6 +20,8 @@ REACH = 150.0
 NODES = 513
 FINE_NODES = 4097
 _SCAN = np.arange(-64.0, 65.0, 2.0)
+_SPLIT = np.arange(65.0)
+_NUDGE = np.array([-1e-6, 0.0, 1e-6])
 _FLAT = 1e-7  # a tail whose log-slope is smaller than this does not decay
 _NARROWEST = 1e-10
 
@@ -61,6 +63,7 @@ class Coordinate:
         self.parameters = list(free.split(cells)[0].T[:, :, None])
         self.start = free.host_start(cells)
         self.paired = free.dimension == 1 and len(free.host) == 2
+        self.absent = free.host_needs_founders & (free.split(cells)[1][:, free.host] == 0).all(axis=1)
         self.total = self.start.sum(axis=1, keepdims=True)
 
     def host(self, u: np.ndarray, cell: int | slice = slice(None)) -> list[np.ndarray]:
@@ -70,35 +73,42 @@ class Coordinate:
         return [total / (1 + np.exp(-u)), total / (1 + np.exp(u))] if self.paired else [np.exp(u)]
 
     def evaluate(self, formulas: Formulas, u: np.ndarray) -> list[np.ndarray]:
-        return [np.broadcast_to(value, u.shape) for value in formulas(*self.parameters, *self.host(u), 0.0)]
+        values = formulas(*self.parameters, *self.host(u), 0.0)
+        return [value if value.shape == u.shape else np.broadcast_to(value, u.shape) for value in values]
 
     def drift_and_variance(self, u: np.ndarray) -> list[np.ndarray]:
         return self.evaluate(_coefficients(self.free)[0], u)
 
+    @np.errstate(all="ignore")
     def rest(self, pull: Formulas) -> tuple[np.ndarray, np.ndarray]:
         """Where `pull` takes u from its start, ±REACH if without end, and the pull's slope there."""
         rows = np.arange(len(self.start))
-        with np.errstate(all="ignore"):
-            origin = np.log(self.start[:, 0] / self.start[:, 1] if self.paired else self.start[:, 0])
-        (force,) = self.evaluate(pull, np.tile(_SCAN, (len(rows), 1)))
-        (first,) = self.evaluate(pull, origin[:, None])
+        origin = np.log(self.start[:, :1] / self.start[:, 1:] if self.paired else self.start)
+        (force,) = self.evaluate(pull, np.concatenate([origin, _SCAN + np.zeros_like(origin)], axis=1))
+        first, force = force[:, :1], force[:, 1:]
         crossing = (force[:, :-1] > 0) & (force[:, 1:] <= 0)
-        ahead = np.where(first > 0, _SCAN[1:] >= origin[:, None], _SCAN[:-1] <= origin[:, None])
-        distance = np.where(crossing & ahead, np.abs(_SCAN[:-1] + 1 - origin[:, None]), np.inf)
+        # A start on the equilibrium itself feels a pull of either sign, from rounding.
+        ahead = np.where(first > 0, _SCAN[1:] >= origin - 1e-9, _SCAN[:-1] <= origin + 1e-9)
+        distance = np.where(crossing & ahead, np.abs(_SCAN[:-1] + 1 - origin), np.inf)
         found, low, span = np.isfinite(distance.min(axis=1)), _SCAN[distance.argmin(axis=1)], 2.0
-        for _ in range(4):
-            span /= 32
-            (force,) = self.evaluate(pull, low[:, None] + span * np.arange(33))
+        for _ in range(2):
+            span /= _SPLIT[-1]
+            (force,) = self.evaluate(pull, low[:, None] + span * _SPLIT)
             index = (force[:, 1:] <= 0).argmax(axis=1)
             low = low + span * index
-        with np.errstate(all="ignore"):
-            slope = (force[rows, index + 1] - force[rows, index]) / span
-            root = np.where(found, low - force[rows, index] / slope, np.sign(first[:, 0]) * REACH)
-        return np.nan_to_num(root), np.where(found, slope, np.nan)
+        slope = (force[rows, index + 1] - force[rows, index]) / span
+        root = low - force[rows, index] / slope
+        # One step of Newton's method brings it to the last digit, so that R0 = 1 is borderline.
+        (force,) = self.evaluate(pull, root[:, None] + _NUDGE)
+        change = force[:, 1] * 2 * _NUDGE[2] / (force[:, 2] - force[:, 0])
+        root = np.where(np.abs(change) < span, root - change, root)
+        away = REACH * (first[:, 0] > 0) - REACH * (first[:, 0] < 0)
+        return np.where(found & np.isfinite(root), root, away), np.where(found, slope, np.nan)
 
     def fate_at_rest(self, u: np.ndarray, slope: np.ndarray) -> np.ndarray:
         upper = Fate.POINT if self.paired else Fate.UNBOUNDED
-        return np.select([slope < 0, u <= -REACH, u >= REACH], [Fate.POINT, Fate.DIES, upper], Fate.NO_LAW)
+        escape = np.where(u <= -REACH, Fate.DIES, np.where(u >= REACH, upper, Fate.NO_LAW))
+        return np.where(slope < 0, Fate.POINT, escape)
 
 
 @dataclass(frozen=True)
@@ -126,18 +136,41 @@ class HostLaw:
             total = _integral(self.u, weighted, self.spacing)
         return np.where(self.fate == Fate.SPREAD, total, values[:, 0])
 
+    @np.errstate(all="ignore")
+    def expect_excess(self, values: np.ndarray) -> np.ndarray:
+        """The mean of max(values, 0): the trapezoidal rule, with the Euler-Maclaurin term for each kink."""
+        weighted = np.where(self.density > 0, values * self.density, 0.0)
+        mass, excess = weighted * self.spacing, np.maximum(weighted, 0)
+        rise = np.diff(mass, axis=1)
+        part = -mass[:, :-1] / rise
+        kinks = np.where(
+            (values[:, :-1] > 0) != (values[:, 1:] > 0), np.abs(rise) * (part**2 - part + 1 / 6), 0
+        )
+        total = np.trapezoid(excess * self.spacing) + np.nansum(kinks, axis=1) / 2 + _tails(self.u, excess)
+        return np.where(self.fate == Fate.SPREAD, total, np.maximum(values[:, 0], 0))
+
     @functools.cached_property
     def cumulative(self) -> np.ndarray:
-        mass = self.density * self.spacing
-        with np.errstate(all="ignore"):
-            below = _tail(self.u[:, :2], self.density[:, :2])
-        return below[:, None] + np.cumsum(mass, axis=1) - (mass + mass[:, :1]) / 2
+        return _accumulate(self.u, self.density, self.spacing)
+
+    @functools.cached_property
+    def survival(self) -> np.ndarray:
+        """Summed from above, because 1 − cumulative loses the upper tail to rounding."""
+        return _accumulate(self.u[:, ::-1], self.density[:, ::-1], self.spacing[:, ::-1])[:, ::-1]
 
     def quantiles(self, levels: np.ndarray, cell: int) -> np.ndarray:
         """Of u."""
-        if self.fate[cell] != Fate.SPREAD:
+        if self.fate[cell] != Fate.SPREAD.value:
             return np.full(np.shape(levels), self.u[cell, 0])
         return np.interp(levels, self.cumulative[cell], self.u[cell])
+
+
+@np.errstate(all="ignore")
+def _accumulate(u: np.ndarray, density: np.ndarray, spacing: np.ndarray) -> np.ndarray:
+    mass = density * spacing
+    pieces = np.empty_like(mass)
+    pieces[:, 0], pieces[:, 1:] = _tail(u[:, :2], density[:, :2]), (mass[:, :-1] + mass[:, 1:]) / 2
+    return np.cumsum(pieces, axis=1)
 
 
 def _tail(u: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -147,10 +180,17 @@ def _tail(u: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.where(values[:, 0] == 0, 0.0, beyond)
 
 
+def _tails(u: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return _tail(u[:, :2], values[:, :2]) + _tail(u[:, :-3:-1], values[:, :-3:-1])
+
+
+@functools.cache
+def _simpson(nodes: int) -> np.ndarray:
+    return np.r_[1, np.tile([4, 2], nodes // 2)[:-1], 1] / 3
+
+
 def _integral(u: np.ndarray, values: np.ndarray, spacing: np.ndarray) -> np.ndarray:
-    simpson = np.r_[1, np.tile([4, 2], u.shape[1] // 2)[:-1], 1] / 3
-    tails = _tail(u[:, :2], values[:, :2]) + _tail(u[:, :-3:-1], values[:, :-3:-1])
-    return (values * spacing * simpson).sum(axis=1) + tails
+    return (values * spacing * _simpson(u.shape[1])).sum(axis=1) + _tails(u, values)
 
 
 def equilibrium(free: DiseaseFree, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -187,7 +227,9 @@ def host_law(free: DiseaseFree, cells: np.ndarray, nodes: int = NODES) -> HostLa
         half = nodes // 2
         left = -np.cumsum(pieces[:, half - 1 :: -1], axis=1)[:, ::-1]
         log_density = np.hstack([left, np.zeros_like(mode), np.cumsum(pieces[:, half:], axis=1)])
-        log_density = np.nan_to_num(log_density - np.log(b2[:, ::2]), nan=-1e300, posinf=1e300, neginf=-1e300)
+        log_density = np.fmin(
+            np.fmax(log_density - np.log(b2[:, ::2]), -1e300), 1e300
+        )  # NaN counts as no mass
         u, spacing = u[:, ::2], spacing[:, ::2]
 
         peak = log_density.max(axis=1, keepdims=True)
@@ -198,8 +240,9 @@ def host_law(free: DiseaseFree, cells: np.ndarray, nodes: int = NODES) -> HostLa
         log_density -= np.log(_integral(u, np.exp(log_density), spacing))[:, None]
 
     rest = np.where(noisy, REACH * (escapes_up.astype(float) - escapes_down), rest)
-    fate = coordinate.fate_at_rest(rest, np.where(noisy, np.nan, slope))
-    spread = noisy & ~escapes_down & ~escapes_up
+    rest[coordinate.absent] = -REACH
+    fate = coordinate.fate_at_rest(rest, np.where(noisy | coordinate.absent, np.nan, slope))
+    spread = noisy & ~(escapes_down | escapes_up | coordinate.absent)
     keep = spread[:, None]
     return HostLaw(
         coordinate,

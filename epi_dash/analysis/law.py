@@ -45,7 +45,7 @@ class Law:
     def logpdf(self, x: ArrayLike) -> Any:
         x = np.asarray(x, dtype=float)
         if self.atom is not None:
-            return np.where(x == self.atom, np.inf, -np.inf)[()]
+            return np.select([np.isnan(x), x == self.atom], [np.nan, np.inf], -np.inf)[()]
         with np.errstate(all="ignore"):
             u, nodes = self._coordinate(x.ravel()), self.grid.u[0]
             index = np.searchsorted(nodes, u).clip(max=len(nodes) - 1)
@@ -58,28 +58,54 @@ class Law:
             result = (self.grid.log_density[0, index] + change - stretch).reshape(x.shape)
         return np.where(np.isnan(result) & ~np.isnan(x), -np.inf, result)[()]
 
+    @np.errstate(all="ignore")
     def pdf(self, x: ArrayLike) -> Any:
         return np.exp(self.logpdf(x))
 
-    def cdf(self, x: ArrayLike) -> Any:
+    def _side(self, upper: bool) -> tuple[np.ndarray, np.ndarray, float]:
+        """Seen from one end: the nodes, the log of the mass up to each, and its slope before the first."""
+        order = slice(None, None, -1 if upper else 1)
+        mass = (self.grid.survival if upper else self.grid.cumulative)[0, order]
+        rate = self.grid.density[0, order][0] / mass[0] if mass[0] > 0 else math.inf
+        return self.grid.u[0, order] * (-1 if upper else 1), np.log(mass.clip(1e-320)), rate
+
+    @np.errstate(all="ignore")
+    def _mass(self, x: ArrayLike, upper: bool) -> Any:
         x = np.asarray(x, dtype=float)
         if self.atom is not None:
-            return np.heaviside(x - self.atom, 1.0)[()]
-        nodes, cumulative = self.grid.u[0], self.grid.cumulative[0]
-        with np.errstate(all="ignore"):
-            u = self._coordinate(x)
-            tail = cumulative[0] * np.exp((u - nodes[0]) * self.grid.density[0, 0] / cumulative[0])
-            inside = np.interp(u, nodes, cumulative, right=1.0)
-        return np.where(u < nodes[0], np.nan_to_num(tail), inside).clip(0, 1)[()]
+            return np.abs(upper - np.heaviside(x - self.atom, 1.0))[()]
+        u = self._coordinate(x) * (-1 if upper else 1)
+        nodes, log_mass, rate = self._side(upper)
+        inside = np.where(u == math.inf, 0.0, np.interp(u, nodes, log_mass))
+        return np.exp(np.where(u < nodes[0], log_mass[0] + (u - nodes[0]) * rate, inside)).clip(0, 1)[()]
+
+    @np.errstate(all="ignore")
+    def _quantile(self, q: ArrayLike, upper: bool) -> Any:
+        q = np.asarray(q, dtype=float)
+        inside: Any = self.atom
+        if self.atom is None:
+            (nodes, log_mass, rate), level = self._side(upper), np.log(q)
+            beyond = nodes[0] + (level - log_mass[0]) / rate
+            u = np.where(level < log_mass[0], beyond, np.interp(level, log_mass, nodes))
+            inside = self.grid.coordinate.host(np.ravel(-u if upper else u), 0)[0].reshape(q.shape)
+        return np.select([q == upper, q == 1 - upper, (q > 0) & (q < 1)], [*self.support(), inside], np.nan)[
+            ()
+        ]
+
+    def cdf(self, x: ArrayLike) -> Any:
+        return self._mass(x, upper=False)
 
     def sf(self, x: ArrayLike) -> Any:
-        return 1 - self.cdf(x)
+        return self._mass(x, upper=True)
 
     def ppf(self, q: ArrayLike) -> Any:
-        q = np.asarray(q, dtype=float)
-        inside = self.grid.coordinate.host(self.grid.quantiles(q.ravel(), 0)[None])[0].reshape(q.shape)
-        cases = [q == 0, q == 1, (q > 0) & (q < 1)]
-        return np.select(cases, [*self.support(), inside if self.atom is None else self.atom], np.nan)[()]
+        return self._quantile(q, upper=False)
+
+    def isf(self, q: ArrayLike) -> Any:
+        return self._quantile(q, upper=True)
+
+    def interval(self, confidence: float) -> tuple[float, float]:
+        return self.ppf((1 - confidence) / 2), self.isf((1 - confidence) / 2)
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         return self.ppf(np.random.default_rng(random_state).random(size))

@@ -3,11 +3,13 @@
 It holds the host, the direction z of the infected while they are rare, and the integral of the drift of
 ln|z|. Leaving out the martingale part of ln|z| removes most of the variance. Where the host has an exact
 law, the growth rate of a frozen host is subtracted too, and its mean is added back by quadrature; that also
-takes in the heavy tails that no simulation would visit.
+takes in the heavy tails that no simulation would visit. The noises are carried along as control variates.
 """
 
 import functools
+import itertools
 
+import numpy as np
 import sympy
 
 from epi_dash.analysis.disease_free import DiseaseFree
@@ -17,6 +19,7 @@ from epi_dash.engine.schemes import squared_rates
 from epi_dash.engine.system import System
 from epi_dash.language import TIME
 
+MOST_CONTROLS = 6  # more would use up a small ensemble's degrees of freedom
 WINDOW_MEAN = 128 / 315  # of (1 − s²)⁴ on −1 ≤ s ≤ 1
 
 
@@ -28,7 +31,14 @@ class Linearised:
         self.has_quadrature = free.has_exact_law and not free.forced
         self.control = self._frozen_rate() - free.total_growth(noise=True)
         self.control_formula = free.formulas([self.control])
-        self.matrix_formulas = free.formulas(self.frozen_matrix)
+        self.own_rates = free.formulas(
+            rate - free.total_growth(noise=True) for rate in self.frozen_matrix.diagonal()
+        )
+        self.links = free.formulas(
+            sympy.Add(*(m[i, k] ** 2 for m in (free.jacobian, *free.noise_jacobians) if i != k))
+            for i in range(self.size)
+            for k in range(self.size)
+        )
         self.growth_formulas = free.formulas(
             free.jacobian - free.total_growth(noise=True) * sympy.eye(self.size)
         )
@@ -44,52 +54,78 @@ class Linearised:
 
     @property
     def needs_kernel(self) -> bool:
-        singular = any(term.has(sympy.zoo, sympy.nan, sympy.oo) for term in self.free.linear_terms)
-        return not singular and not (self.has_quadrature and self.size == 1)
+        return not (self.has_quadrature and self.size == 1)
 
     @functools.cached_property
     def system(self) -> System:
-        """Variables: host, z, the integral. Parameters: the model's, then a window's centre and half width."""
+        """Variables: the host, z, the noises and the integral.
+
+        Parameters: the model's, a window's centre and half width, and 1 or 0 for a run with or without noise.
+        """
         free, host = self.free, len(self.free.host)
         z = sympy.Matrix(sympy.symbols(f"z:{self.size}", real=True))
         drift, noise = free.jacobian * z, [matrix * z for matrix in free.noise_jacobians]
         rows = [[column[i] for column in noise] for i in range(self.size)]
         radial, norm = [z.dot(column) for column in noise], z.dot(z)
-        growth = (z.dot(drift) + sympy.Add(*(free.covariance(row, row) for row in rows)) / 2) / norm
-        growth -= free.covariance(radial, radial) / norm**2 + free.total_growth(noise=True)
+        centre, half, noisy = sympy.symbols("p_centre p_half p_noisy", real=True)
+        ito = sympy.Add(*(free.covariance(row, row) for row in rows)) / 2 / norm
+        ito -= free.covariance(radial, radial) / norm**2
+        ito -= free.total_growth(noise=True) - free.total_growth(noise=False)
+        growth = z.dot(drift) / norm - free.total_growth(noise=False) + noisy * ito
         if self.has_quadrature:
             growth -= self.control
-        centre, half = sympy.symbols("p_centre p_half", real=True)
+        window = sympy.S.One
         if free.forced:
             # A smooth window, because a hard cut in the middle of a season would bias the average.
-            growth *= sympy.Max(0, 1 - ((TIME - centre) / half) ** 2, evaluate=False) ** 4 / WINDOW_MEAN
+            window = sympy.Max(0, 1 - ((TIME - centre) / half) ** 2, evaluate=False) ** 4 / WINDOW_MEAN
 
-        diffusion = [*(free.diffusion[i] for i in free.host), *rows, [sympy.S.Zero] * len(noise)]
+        diffusion = [*(free.diffusion[i] for i in free.host), *rows]
         used = [j for j in range(len(noise)) if any(row[j] != 0 for row in diffusion)]
+        sums = [
+            *sympy.symbols(f"w:{len(used[:MOST_CONTROLS])}", real=True),
+            sympy.Symbol("growth", real=True),
+        ]
+        for k in (*used[:MOST_CONTROLS], None):
+            diffusion.append([window if j == k else sympy.S.Zero for j in range(len(noise))])
         direction = tuple(range(host, host + self.size))
         crosses = any(divide(g, z[i]) is None for i, row in enumerate(rows) for g in row)
         crosses |= any(free.infected[i] in free.system.floored for i in range(self.size))
         totals = tuple(members for _, members in free.groups)
         return System(
-            variables=(*(free.x[i] for i in free.host), *z, sympy.Symbol("growth", real=True)),
-            parameters=(*free.system.parameters, centre, half),
-            drift=(*(free.drift[i] for i in free.host), *drift, growth),
+            variables=(*(free.x[i] for i in free.host), *z, *sums),
+            parameters=(*free.system.parameters, centre, half, noisy),
+            drift=(
+                *(free.drift[i] for i in free.host),
+                *drift,
+                *[sympy.S.Zero] * (len(sums) - 1),
+                growth * window,
+            ),
             diffusion=tuple(tuple(row[j] for j in used) for row in diffusion),
             correlation=tuple(tuple(free.model.correlation[j][k] for k in used) for j in used),
-            signed=(*(direction if crosses else ()), host + self.size),
+            signed=(*(direction if crosses else ()), *range(host + self.size, len(diffusion))),
             floored=tuple(k for k, i in enumerate(free.host) if i in free.system.floored),
             unit_groups=(direction, *(totals if free.model.shares else ())),
             conserved_groups=() if free.model.shares else totals,
         )
 
     @functools.cached_property
-    def rate_formulas(self) -> list[Formulas]:
-        """The squared rates of the drift and of the noise, as functions of the parameters, host and time."""
+    def _local_terms(self) -> tuple[Formulas, list[slice]]:
         direction = dict.fromkeys(self.system.variables[len(self.free.host) :], sympy.S.One)
-        return [
-            self.free.formulas(rate.xreplace(direction) for rate in part)
-            for part in squared_rates(self.system)
+        parts = [[rate.xreplace(direction) for rate in part] for part in squared_rates(self.system)]
+        parts.append([term**2 for matrix in self.free.noise_jacobians for term in matrix])
+        parts = [[term for term in dict.fromkeys(part) if term != 0] for part in parts]
+        parts.append(list(self.frozen_matrix))
+        ends = list(itertools.accumulate(map(len, parts), initial=0))
+        return self.free.formulas(itertools.chain(*parts)), [
+            slice(*pair) for pair in itertools.pairwise(ends)
         ]
+
+    def local_terms(self, *arguments: np.ndarray) -> list[np.ndarray]:
+        """Squared rates of the drift and of the noise, squared noises of the infected, and the frozen matrix."""
+        formulas, parts = self._local_terms
+        values = formulas.stacked(*arguments)
+        values[~np.isfinite(values)] = 0.0
+        return [values[..., part] for part in parts]
 
 
 @functools.lru_cache(maxsize=MODELS_KEPT)

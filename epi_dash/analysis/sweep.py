@@ -1,7 +1,10 @@
 """The invasion rate over a grid of values."""
 
+import contextlib
+import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping
+import sys
+from collections.abc import Callable, Generator, Iterable, Mapping, Sized
 from concurrent.futures import Executor, as_completed
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +14,8 @@ from epi_dash.analysis.invasion import invasion
 from epi_dash.analysis.systems import cell_of
 from epi_dash.errors import InputError
 from epi_dash.language import Scenario, parse_number
+from epi_dash.language.errors import choose_from, quoted
+from epi_dash.language.names import fold
 from epi_dash.limits import Limits
 
 if TYPE_CHECKING:
@@ -43,8 +48,40 @@ def grid_cells(scenario: Scenario, axes: Mapping[str, np.ndarray]) -> tuple[np.n
         distinct, position = np.unique(rows, axis=0, return_inverse=True)
         found = np.array([problem(dict(zip(names, row, strict=True))) for row in distinct], dtype=object)
         problems = np.where(problems == "", found[position.ravel()], problems)
+    # Zeros matter in combination, as in a total that is a divisor, so those cells are checked whole.
+    zeros = np.transpose(columns) == 0
+    alone_at_fault = (problems != "") & (len(axes) > max(len(linked), 1))
+    for k in np.flatnonzero(alone_at_fault | (zeros.sum(axis=1) > 1)):
+        problems[k] = problem({name: column[k] for name, column in zip(axes, columns, strict=True)})
     cells[problems != ""] = cell_of(scenario)
     return cells, problems
+
+
+def _sized(name: str, values: Any, limits: Limits) -> tuple[Iterable[Any], float]:
+    """The values and their number, found without building more of them than the limit allows."""
+    try:
+        if isinstance(values, str | bytes | Mapping) or getattr(values, "ndim", 1) != 1:
+            raise TypeError
+        iterator = iter(values)
+    except TypeError:
+        raise InputError(f"The values to sweep {name} over must be a flat list of numbers.", name) from None
+    if not isinstance(values, Sized):
+        values = list(itertools.islice(iterator, min(limits.cells + 1, sys.maxsize)))
+    try:
+        count = float(len(values))
+    except OverflowError:
+        count = math.inf
+    if not count:
+        raise InputError(f"There are no values to sweep {name} over; give at least one.", name)
+    return values, count
+
+
+def _declared_name(scenario: Scenario, given: Any) -> str:
+    for name in scenario.model.quantities:
+        if name == given or fold(name) == fold(str(given).strip()[:200]):
+            return name
+    remedy = choose_from(str(given), scenario.model.quantities)
+    raise InputError(f"{quoted(given)} is not a parameter or compartment of this model. {remedy}", str(given))
 
 
 def _checked_axes(
@@ -54,15 +91,17 @@ def _checked_axes(
         raise InputError(
             "A sweep needs at least one name with its values, such as {'beta': [0.1, 0.2]}.", "over"
         )
-    for name, values in over.items():
-        if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
-            raise InputError(f"The values to sweep {name} over must be a non-empty list.", name)
-    limits.check("cells", math.prod(len(values) for values in over.values()), "Use a coarser grid.")  # type: ignore[arg-type]
-    axes = {name: np.array([parse_number(value, name) for value in values]) for name, values in over.items()}
+    sized = {}
+    for given, values in over.items():
+        if (name := _declared_name(scenario, given)) in sized:
+            raise InputError(f"{name} is given twice, in two spellings; keep one.", name)
+        sized[name] = _sized(name, values, limits)
+    limits.check("cells", math.prod(count for _, count in sized.values()), "Use a coarser grid.")
+    axes = {name: np.array([parse_number(v, name) for v in values]) for name, (values, _) in sized.items()}
     for name, values in axes.items():
-        quantity = scenario.model.quantities.get(name)
+        low, high = scenario.model.quantities[name].allowed
         for value in (values.min(), values.max()):
-            if quantity is None or not quantity.allowed[0] <= value <= quantity.allowed[1]:
+            if not low <= value <= high:
                 scenario.with_values({name: value})  # raises, with what is allowed
     return axes
 
@@ -70,6 +109,24 @@ def _checked_axes(
 def sweep_task(scenario: Scenario, cells: np.ndarray) -> tuple[np.ndarray, ...]:
     found = invasion(scenario.model, cells)
     return found.R0, found.rate, found.error, found.verdict, found.obstacle
+
+
+def _finished_tasks(
+    scenario: Scenario, tasks: list[np.ndarray], executor: Executor | None
+) -> Generator[tuple[int, tuple[np.ndarray, ...]], None, None]:
+    """Each task's number and result, as they arrive. Closing it withdraws the tasks that have not begun."""
+    if executor is None:
+        yield from enumerate(sweep_task(scenario, task) for task in tasks)
+        return
+    futures = {}
+    try:
+        for k, task in enumerate(tasks):
+            futures[executor.submit(sweep_task, scenario, task)] = k
+        for future in as_completed(futures):
+            yield futures[future], future.result()
+    finally:
+        for future in futures:
+            future.cancel()
 
 
 def sweep_table(
@@ -81,26 +138,21 @@ def sweep_table(
 ) -> "pandas.DataFrame":
     import pandas
 
+    if executor is not None and not isinstance(executor, Executor):
+        raise InputError(
+            f"executor is a {type(executor).__name__}; it must be a concurrent.futures executor. "
+            "A Dask client gives one with client.get_executor().",
+            "executor",
+        )
     axes = _checked_axes(scenario, over, limits)
     cells, problems = grid_cells(scenario, axes)
     tasks = [cells[first : first + CELLS_PER_TASK] for first in range(0, len(cells), CELLS_PER_TASK)]
-    futures = (
-        {executor.submit(sweep_task, scenario, task): k for k, task in enumerate(tasks)} if executor else {}
-    )
-    arrivals = (
-        ((futures[future], future.result()) for future in as_completed(futures))
-        if executor
-        else ((k, sweep_task(scenario, task)) for k, task in enumerate(tasks))
-    )
     results, done = {}, 0
-    try:
+    with contextlib.closing(_finished_tasks(scenario, tasks, executor)) as arrivals:
         for k, result in arrivals:
             results[k], done = result, done + len(tasks[k])
             if progress:
                 progress(done, len(cells))
-    finally:
-        for future in futures:
-            future.cancel()
 
     found = [np.concatenate(parts) for parts in zip(*(results[k] for k in sorted(results)), strict=True)]
     impossible = (np.nan, np.nan, np.nan, "undetermined", problems)

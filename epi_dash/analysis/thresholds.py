@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 
 from epi_dash.analysis.criteria import Comparison, Criterion, Paper, evaluate_criteria
-from epi_dash.analysis.disease_free import disease_free
-from epi_dash.analysis.host_law import FINE_NODES, host_law
 from epi_dash.analysis.invasion import invasion, verdict_of
 from epi_dash.analysis.lyapunov import FULL, Effort
 from epi_dash.analysis.systems import cell_of
@@ -19,7 +17,7 @@ from epi_dash.language import Scenario
 
 @dataclass(frozen=True)
 class Thresholds:
-    R0: float | None  # None if the model names no transmission parameter
+    R0: float | None  # None if the model names no transmission parameter, or is not linear near zero
     invasion_rate: float  # NaN where it does not apply; `reason` says why
     invasion_rate_se: float  # 0 when it comes from quadrature or an eigenvalue
     verdict: str  # "persistence", "extinction", "borderline" or "undetermined"
@@ -59,7 +57,10 @@ class Thresholds:
             return f"{self.reason}."
         stated = f"Λ = {signed(rate, self.invasion_rate_se)}"
         if self.R0 is not None:
-            stated = f"R₀ = {number(self.R0, 3)}{', but' if (self.R0 - 1) * rate < 0 else ' and'} {stated}"
+            # Enough digits to show on which side of 1 it lies.
+            shown = next((text for digits in range(3, 8) if (text := number(self.R0, digits)) != "1"), "1")
+            opposed = shown != "1" and self.verdict != "borderline" and (self.R0 - 1) * rate < 0
+            stated = f"R₀ = {shown}{', but' if opposed else ' and'} {stated}"
         if self.verdict == "borderline":
             return f"{stated}, too close to 0 to call."
         if math.isinf(rate):
@@ -105,9 +106,7 @@ def _as_numbers(criterion: Criterion) -> Criterion:
 def find_thresholds(scenario: Scenario, paper: Paper | None, effort: Effort = FULL) -> Thresholds:
     model, cell = scenario.model, cell_of(scenario)
     found = invasion(model, cell, effort)
-    # A paper's integrand may have a kink, which needs more nodes than Λ does.
-    law = host_law(disease_free(model), cell, FINE_NODES) if paper and paper.integrates else found.law
-    published = evaluate_criteria(model, paper, cell, found.R0, law)
+    published = evaluate_criteria(model, paper, cell, found.R0, found.law)
     return Thresholds(
         R0=None if np.isnan(found.R0[0]) else _first(found.R0),
         invasion_rate=_first(found.rate),

@@ -30,7 +30,9 @@ def signed(value: float, error: float = 0.0, digits: int = 3) -> str:
 
 def span(time: float, unit: str) -> str:
     unit = unit or "time unit"
-    return f"{number(time, 2 if time < 100 else 3)} {unit if unit.endswith('s') else unit + 's'}"
+    amount = number(time, 2 if time < 100 else 3)
+    # A symbol such as d, h or yr takes no plural.
+    return f"{amount} {unit}" + "s" * (amount != "1" and len(unit) > 2 and not unit.endswith("s"))
 
 
 def percent(share: float) -> str:

@@ -11,7 +11,8 @@ def _evaluate(v: Values, R0: np.ndarray, law: HostLaw) -> Published:
     saturated, host_noise = K / (1 + v["m"] * K), (v["sigma11"] + K * v["sigma12"]) ** 2
     losses = (mu + v["sigma31"] ** 2 / 2) * (alpha + mu + v["sigma21"] ** 2 / 2)
     R0_S = alpha * v["beta"] * saturated / losses * (1 - host_noise / (2 * r)) ** 3
-    distance = law.expect(np.abs(law.host[0] - saturated[:, None]))
+    above = law.host[0] - saturated[:, None]
+    distance = 2 * law.expect_excess(above) - law.expect(above)
     R0_E = (
         R0 * mu / saturated * distance
         + mu * np.maximum(R0 - 1, 0)
@@ -43,5 +44,4 @@ PAPER = Paper(
         "On Example 5.2 the paper's Milstein scheme sends many paths negative or to infinity. Choose it under "
         "Run to count them.",
     ),
-    integrates=True,
 )

@@ -1,5 +1,6 @@
 """Yang and Mao: SIRS with noisy transmission and removal rates."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ def _shorthand(v: Values) -> tuple[Any, Any, Any]:
 def _noise_determinant(v: Values) -> np.ndarray:
     """That of the correlation matrix, or 0 if a noise is off: positive exactly when the noise has full rank."""
     matrix = np.tile(np.eye(4), (len(v["beta"]), 1, 1))
-    for j, k in zip(*np.triu_indices(4, 1), strict=True):
+    for j, k in itertools.combinations(range(4), 2):
         matrix[:, j, k] = matrix[:, k, j] = v[f"rho{j}{k}"]
     return np.linalg.det(matrix).round(12) * np.all([v[f"sigma{k}"] > 0 for k in range(4)], axis=0)
 
@@ -69,6 +70,7 @@ def _evaluate(v: Values, R0: np.ndarray, law: HostLaw) -> Published:
     return Published({"R0_sigma": R0_sigma}, (extinction, _ergodicity(v, R0)))
 
 
+@np.errstate(all="ignore")
 def _promises(v: Values, published: Values) -> list[Promise]:
     n, transmission, removal = _shorthand(v)
     spare = 2 * v["d_S"] - v["sigma1"] ** 2
