@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epi_dash.analysis.systems import full_system, indices_of, without_noise
+from epi_dash.analysis.systems import full_system, indices_of, is_linear_when_rare, without_noise
 from epi_dash.engine import layout
 from epi_dash.engine.ensemble import SPARE_PER_STEP, Ensemble, integrate, power_of_two_below
 from epi_dash.engine.schemes import SCHEMES
@@ -22,13 +22,18 @@ if TYPE_CHECKING:
 DEFAULT_PATHS, DEFAULT_SEED, DEFAULT_SAMPLES = 1000, 1, 501
 RATE_TIMES_STEP = 0.25
 FEWEST_STEPS = 256
+SPARE_STEPS = 200_000  # for a rare path whose rates lie far above the pilot's
 _PILOT_SEED = 0x5EED
+_LARGEST_WHOLE = 2**63 - 1
 
 
 def whole_number(value: Any, name: str, low: int, high: float = math.inf) -> int:
     exact = isinstance(value, int | np.integer) and not isinstance(value, bool)
     digits = isinstance(value, str) and value.strip().isdecimal() and len(value) < 30
     number = int(value) if exact or digits else parse_number(value, name)
+    if abs(number) > _LARGEST_WHOLE:
+        top = min(high, _LARGEST_WHOLE)
+        raise InputError(f"{name} is out of range; it must be a whole number from {low} to {top:,}.", name)
     if number != int(number) or not low <= number <= high:
         allowed = f"of at least {low}" if high == math.inf else f"from {low} to {high:,}"
         raise InputError(f"{name} is {str(value)[:40]}; it must be a whole number {allowed}.", name)
@@ -58,8 +63,12 @@ def typical_rate(scenario: Scenario, t_end: float) -> float:
         seed=_PILOT_SEED,
         details=True,
     )
-    rates = np.sort(pilot.details[layout.RATE_SQUARED], axis=None)
-    return math.sqrt(rates[int(0.9 * rates.size)])
+    rates = np.sqrt(pilot.details[layout.RATE_SQUARED])
+    # A path that has blown up is reported as stalled. No step would help it, so it has no say in the step.
+    moved = np.any(pilot.values != np.reshape(scenario.initial, (-1, 1, 1)), axis=0)
+    blown_up = np.any(moved & (rates * dt > layout.TOLERANCE * 2.0**layout.MAX_DEPTH), axis=0)
+    rates = np.sort(rates[:, ~blown_up], axis=None)
+    return float(rates[int(0.9 * rates.size)]) if rates.size else 0.0
 
 
 @dataclass(frozen=True)
@@ -102,8 +111,9 @@ class Plan:
             scheme=self.scheme if noise else "positive",
             noise=noise,
             watched=indices_of(model, model.infected),
-            rescale=self.scheme == "positive",
+            rescale=self.scheme == "positive" and is_linear_when_rare(self.scenario),
             details=details,
+            spare_steps=SPARE_STEPS,
             spare_per_step=SPARE_PER_STEP * self.substeps,
         )
 
@@ -118,9 +128,9 @@ def plan_run(
     scheme: str = "positive",
     samples: int = 2,
 ) -> Plan:
-    paths, seed = whole_number(paths, "paths", 1), whole_number(seed, "seed", 0, 2**63 - 1)
+    paths, seed = whole_number(paths, "paths", 1), whole_number(seed, "seed", 0, _LARGEST_WHOLE)
     t_end = scenario.horizon if t_end is None else positive_time(t_end, "t_end")
-    if scheme not in SCHEMES:
+    if not isinstance(scheme, str) or scheme not in SCHEMES:
         raise InputError(f"scheme is {str(scheme)[:40]!r}; it must be one of {', '.join(SCHEMES)}.", "scheme")
     limits.check("paths", paths, "Use fewer paths.")
     stored = max(paths, layout.LANES) * samples * len(scenario.initial)
@@ -142,6 +152,8 @@ def plan_run(
         f"Shorten the horizon, or lower the rates (the fastest is {rate:.3g}).",
         "t_end",
     )
+    if samples > t_end / dt + 1:  # each sample between two steps repeats part of a step, with its substeps
+        check_steps(samples * substeps / 2, "Use fewer samples or a shorter step.", "samples")
     return Plan(scenario, paths, t_end, dt, seed, scheme, substeps)
 
 
@@ -154,20 +166,13 @@ class Run:
     """
 
     def __init__(self, plan: Plan, t: np.ndarray, ensemble: Ensemble) -> None:
-        self.scenario, self.dt, self.seed, self.scheme, self.t = (
-            plan.scenario,
-            plan.dt,
-            plan.seed,
-            plan.scheme,
-            t,
-        )
+        self.scenario, self.t = plan.scenario, t
+        self.dt, self.seed, self.scheme = plan.dt, plan.seed, plan.scheme
         self.compartments = tuple(compartment.name for compartment in plan.scenario.model.compartments)
         self.substeps, self.stalled = ensemble.substeps, ensemble.stalled
         flagged = np.isfinite(ensemble.first_flagged)
-        self.floored, self.failed = (
-            flagged & (plan.scheme == "positive"),
-            flagged & (plan.scheme != "positive"),
-        )
+        self.floored = flagged & (plan.scheme == "positive")
+        self.failed = flagged & (plan.scheme != "positive")
         self._values = ensemble.values
 
     def __getitem__(self, name: str) -> np.ndarray:

@@ -35,10 +35,16 @@ def _probes(model: Model) -> list[np.ndarray]:
     return [*parameters, *states, random.uniform(0, model.horizon, _PROBES)]
 
 
+def _wide_probes(model: Model) -> list[np.ndarray]:
+    """Half of them far outside the sliders and the horizon, where a typed value can wake a dormant term."""
+    random = np.random.default_rng(1)
+    return [np.append(x, x * 10 ** random.uniform(-4, 10, _PROBES)) for x in _probes(model)]
+
+
 def _conserved_groups(model: Model) -> tuple[Group, ...]:
     n, columns = len(model.compartments), [model.drift, *zip(*model.diffusion, strict=True)]
     formulas = Formulas(symbols_of(model), [term for column in columns for term in column])
-    changes = formulas.stacked(*_probes(model)).reshape(-1, n)
+    changes = formulas.stacked(*_wide_probes(model)).reshape(-1, n)
     changes = changes[np.isfinite(changes).all(axis=1) & changes.any(axis=1)]
     if len(changes) < n:
         return ()
@@ -61,6 +67,25 @@ def _floored(model: Model) -> Group:
         if pushed or np.any(inflow < 0) or has_root(model.drift[i], [x]):
             found.append(i)
     return tuple(found)
+
+
+@functools.lru_cache(maxsize=MODELS_KEPT)
+def _infected_terms(model: Model) -> tuple[Formulas, np.ndarray]:
+    """With states and times to try them at: two sets, the infected in the second 2**-100 times the first."""
+    infected = indices_of(model, model.infected)
+    terms = [term for i in infected for term in (model.drift[i], *model.diffusion[i]) if term != 0]
+    points = np.repeat(np.array(_probes(model)[len(model.parameters) :])[:, None], 2, axis=1)
+    points[list(infected)] *= [[2.0**-400], [2.0**-500]]
+    points[-1, :, ::2] *= np.geomspace(1, 1e6, _PROBES // 2)
+    return Formulas(symbols_of(model), terms), points
+
+
+@functools.lru_cache(maxsize=256)
+def is_linear_when_rare(scenario: Scenario) -> bool:
+    """Whether the infected may be rescaled when tiny. Imported cases and square roots forbid it."""
+    terms, points = _infected_terms(scenario.model)
+    rare, rarer = terms.stacked(*scenario.parameters, *points)
+    return not np.any(np.abs(rare * 2.0**400 - rarer * 2.0**500) > 1e-9 * np.abs(rare) * 2.0**400 + 1e-50)
 
 
 @functools.lru_cache(maxsize=MODELS_KEPT)

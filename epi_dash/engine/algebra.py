@@ -7,6 +7,11 @@ import numpy as np
 import sympy
 
 
+def as_float(number: sympy.Expr) -> float:
+    """Infinite if it is too large for a float, and NaN if it is not real."""
+    return float(number) if number.is_extended_real else np.nan
+
+
 def divide(expression: sympy.Expr, factor: sympy.Symbol) -> sympy.Expr | None:
     """expression / factor with nothing left that is singular at factor = 0, or None if it is no factor."""
     if expression == 0:
@@ -21,9 +26,21 @@ def divide(expression: sympy.Expr, factor: sympy.Symbol) -> sympy.Expr | None:
             if (quotient := divide(part, factor)) is not None:
                 return sympy.Mul(*expression.args[:k], quotient, *expression.args[k + 1 :])
     if expression.is_Pow and expression.exp.is_number and expression.exp > 1:
-        if (quotient := divide(expression.base, factor)) is not None:
-            return quotient * expression.base ** (expression.exp - 1)
+        quotient = divide(expression.base, factor)
+        return None if quotient is None else quotient * expression.base ** (expression.exp - 1)
     return None
+
+
+def renamed(expression: sympy.Expr, names: dict[sympy.Expr, sympy.Expr]) -> sympy.Expr:
+    """Like `xreplace`, without simplifying each node again. `names` also remembers the parts already done."""
+    if expression not in names:
+        args = tuple(renamed(arg, names) for arg in expression.args)
+        names[expression] = expression if args == expression.args else expression.func(*args, evaluate=False)
+    return names[expression]
+
+
+def node_count(expression: sympy.Expr) -> int:
+    return 1 + sum(map(node_count, expression.args))
 
 
 def covariance(
@@ -98,7 +115,7 @@ class Formulas:
     def _slot(self, expression: sympy.Expr) -> int:
         if expression not in self._slots:
             if expression.is_number:
-                value = np.float64(float(expression) if expression.is_extended_real else np.nan)
+                value = np.float64(as_float(expression))
                 slot = self._emit(lambda: value)
             elif fold := _FOLDS.get(type(expression)):
                 # Parameters first: they are small arrays, and the state may be a large grid.

@@ -1,14 +1,16 @@
-"""Prints a scheme's step as Python source for numba, on the `Lanes` type.
+"""Prints a scheme's step as Python source, which native/tracing.py hands to numba.
 
 Only numbered symbols, floats and a fixed set of function names are printed.
 """
 
 import functools
+import math
 
 import sympy
 
+from epi_dash.engine.algebra import as_float
 from epi_dash.engine.layout import CEILING, LANES
-from epi_dash.engine.schemes import SCHEMES, NoiseFactor, Step, increments
+from epi_dash.engine.schemes import SCHEMES, FiniteOrZero, NoiseFactor, Step, increments
 from epi_dash.engine.system import System
 
 _CALLS = {
@@ -19,7 +21,13 @@ _CALLS = {
     sympy.Abs: "absolute",
     sympy.sign: "sign",
     sympy.Heaviside: "heaviside",
+    FiniteOrZero: "finite_or_zero",
 }
+
+
+def _literal(number: sympy.Expr) -> str:
+    value = as_float(number)
+    return "(1e999 * 0.0)" if math.isnan(value) else repr(value).replace("inf", "1e999")
 
 
 class _Writer:
@@ -41,7 +49,7 @@ class _Writer:
                 f"noise_factor(dw, {noise}, c[{row}], -0.5 * c[{row}] * c[{row}] * variance)", False
             )
         if expression.is_number:
-            return repr(float(expression))
+            return _literal(expression)
         if (expression, preparing) not in self._written:
             if not preparing and expression.free_symbols <= self.parameters:
                 row = self.constants.setdefault(self.value(expression, True), len(self.constants))
@@ -71,7 +79,7 @@ class _Writer:
             )
             return self._assign(code[2:] if code[0] == "+" else f"0.0 {code}", preparing)
         if expression.is_Pow:
-            return self._power(*args, preparing=preparing)
+            return self._power(expression.base, expression.exp, preparing)
         names = [self.value(arg, preparing) for arg in args]
         if expression.is_Mul:
             return self._assign(" * ".join(names), preparing)
@@ -102,7 +110,7 @@ def _read_inputs(system: System, writer: _Writer) -> None:
                 writer.constants.setdefault(f"p[{first + k}]", len(writer.constants))
                 for k in range(system.noises)
             ]
-            mixture = " + ".join(f"c[{row}] * load(dw, {k})" for k, row in enumerate(rows))
+            mixture = " + ".join(f"spread(c[{row}]) * load(dw, {k})" for k, row in enumerate(rows))
             writer.step.append(f"{increment} = {mixture}")
         else:
             writer.step.append(f"{increment} = load(dw, {j})")
@@ -116,11 +124,12 @@ def _write_outputs(system: System, step: Step, writer: _Writer) -> None:
     lowest = functools.reduce("smaller({}, {})".format, sizes)
     first, *others = step.squared_rates or [0.0]
     writer.step += [f"fastest = spread({first})", *(f"fastest = larger(fastest, {rate})" for rate in others)]
-    writer.step.append(f"store(out, {len(step.result)}, finite_or_zero(fastest))")
+    writer.step.append(f"store(out, {len(step.result)}, fastest)")
     writer.step.append(f"valid = ({lowest} >= 0.0) & ({' + '.join(sizes)} < {CEILING!r})")
-    writer.step.append(f"invalid = valid ^ {(1 << LANES) - 1}")
-    floored = " | ".join(f"({writer.value(value)} < 0.0)" for value in step.before_floor) or "0"
-    writer.step.append(f"return invalid | ({floored}) << 32" if step.guarded else "return invalid << 32")
+    writer.step.append(f"invalid = bits(valid) ^ {(1 << LANES) - 1}")
+    floored = " | ".join(f"({writer.value(value)} < 0.0)" for value in step.before_floor)
+    flags = f" | bits({floored}) << 32" if floored else ""
+    writer.step.append(f"return invalid{flags}" if step.guarded else "return invalid << 32")
 
 
 def kernel_source(system: System, scheme: str) -> str:

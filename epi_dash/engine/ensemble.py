@@ -26,9 +26,7 @@ _Run = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 12)
 @dataclass(frozen=True)
 class Ensemble:
     values: np.ndarray  # (variable, sample, path)
-    details: (
-        np.ndarray
-    )  # (channel, sample, path), by layout.LOG_TOTAL and its neighbours; empty unless asked for
+    details: np.ndarray  # (channel, sample, path), by layout.LOG_TOTAL and so on; empty unless asked for
     substeps: np.ndarray  # for each path, the steps taken that were finer than the base step
     first_flagged: np.ndarray  # when it was first floored or, in an unguarded scheme, invalid; else infinity
     stalled: np.ndarray  # whether it ever had to wait because it needed too many substeps
@@ -36,7 +34,7 @@ class Ensemble:
 
 def power_of_two_below(step: float) -> float:
     """Steps that are powers of two all lie on the same Brownian paths."""
-    return max(math.ldexp(0.5, math.frexp(step)[1]), SMALLEST_STEP)
+    return math.ldexp(0.5, math.frexp(max(step, SMALLEST_STEP))[1])
 
 
 def _aligned(*shape: int, dtype: type = np.float64) -> np.ndarray:
@@ -80,16 +78,17 @@ def integrate(
     watched: Sequence[int] = (),
     rescale: bool = False,
     details: bool = False,
+    spare_steps: float = SPARE_STEPS,
     spare_per_step: float = SPARE_PER_STEP,
 ) -> Ensemble:
-    """Paths `first_path, first_path + 1, …` at the rising `times`. `start` is (variable,) or (path, variable).
+    """The paths from `first_path` on, at the rising `times`. `start` is (variable,) or (path, variable).
 
     `details` follows the sum of the `watched` variables. `rescale` keeps that sum from underflowing, which is
     right only if their equations are linear near zero.
     """
     if not SMALLEST_STEP <= dt < math.inf:
         raise ValueError(f"The step {dt} is out of range.")
-    (kernel,), (driver,) = kernels.load([(system, scheme)]), kernels.load([kernels.DRIVER])
+    driver, kernel = kernels.load([kernels.DRIVER, (system, scheme)])
     run = _Run(driver.library.address("run"))
     n, blocks = len(system.variables), -(-paths // LANES)
     sample_steps, sample_fractions = _on_steps(np.asarray(times, dtype=float), dt)
@@ -102,7 +101,7 @@ def integrate(
     reports = np.zeros((blocks, at.REPORT_ROWS, LANES))
     reports[:, at.FIRST_FLAGGED] = np.inf
     values = _with_mixing(system, parameters)
-    reals = np.array([dt, noise, SPARE_STEPS, spare_per_step], dtype=float)
+    reals = np.array([dt, noise, spare_steps, spare_per_step], dtype=float)
     settings = {
         at.STEP_FUNCTION: kernel.library.address("step"),
         at.PREPARE_FUNCTION: kernel.library.address("prepare"),
@@ -114,7 +113,8 @@ def integrate(
         at.SAMPLES: len(times),
         at.LEVEL: math.frexp(dt)[1],
         at.SEED: seed,
-        at.RESCALE: rescale,
+        at.RESCALE: rescale and len(watched) > 0,
+        at.FLOORS: bool(system.floored),
         at.DETAILS: details,
         at.WATCHED: len(watched),
     }
@@ -133,20 +133,8 @@ def integrate(
             _aligned(at.noise_rows(system.noises), LANES, dtype=np.float32),
         )
         waiting = np.empty(at.MAX_DEPTH, dtype=np.int64)
-        arrays = (
-            ints,
-            reals,
-            values,
-            constants,
-            starts,
-            sample_steps,
-            sample_fractions,
-            *work,
-            waiting,
-            out,
-            reports,
-        )
-        run(*(array.ctypes.data for array in arrays))
+        inputs = (ints, reals, values, constants, starts, sample_steps, sample_fractions)
+        run(*(array.ctypes.data for array in (*inputs, *work, waiting, out, reports)))
 
     for_each(run_blocks, range(0, blocks, per_call))
     substeps, first_flagged, stalled = reports.transpose(1, 0, 2).reshape(at.REPORT_ROWS, -1)[:, :paths]

@@ -43,6 +43,8 @@ class Kernel:
 
 _loaded: OrderedDict[str, Kernel] = OrderedDict()
 _guard = threading.Lock()
+if hasattr(os, "register_at_fork"):  # or a child could inherit the lock from a thread that it does not have
+    os.register_at_fork(before=_guard.acquire, after_in_parent=_guard.release, after_in_child=_guard.release)
 
 
 def _capacity() -> int:
@@ -69,9 +71,8 @@ def _checksum(key: str, payload: bytes) -> bytes:
 
 
 def _remember(key: str, payload: bytes) -> Kernel:
-    kernel = Kernel(Library(payload[4:]), int.from_bytes(payload[:4]))
-    with _guard:
-        _loaded[key] = kernel
+    with _guard:  # also keeps a fork from catching LLVM in mid-call
+        kernel = _loaded[key] = Kernel(Library(payload[4:]), int.from_bytes(payload[:4]))
         while len(_loaded) > _capacity():
             _loaded.popitem(last=False)
     return kernel
@@ -82,8 +83,8 @@ def _find(key: str) -> Kernel | None:
         if key in _loaded:
             _loaded.move_to_end(key)
             return _loaded[key]
-    file = private_directory("kernels") / f"{key}.kernel"
     try:
+        file = private_directory("kernels") / f"{key}.kernel"
         content = file.read_bytes()
     except OSError:
         return None
@@ -97,13 +98,13 @@ def _find(key: str) -> Kernel | None:
 
 
 def _save(key: str, payload: bytes) -> None:
-    folder = private_directory("kernels")
     try:
+        folder = private_directory("kernels")
         write_atomically(folder / f"{key}.kernel", _checksum(key, payload) + payload)
         for stale in sorted(folder.glob("*.kernel"), key=os.path.getmtime)[: -_capacity()]:
             stale.unlink(missing_ok=True)
     except OSError as error:
-        log.warning("Cannot keep the compiled kernel in %s: %s", folder, error)
+        log.warning("Cannot keep the compiled kernel: %s", error)
 
 
 @contextlib.contextmanager
@@ -133,9 +134,9 @@ def _compile(requests: Sequence[Request]) -> list[bytes]:
             sources = [request and kernel_source(*request) for request in requests]
             if any(source and source.count("\n") > MAX_SOURCE_LINES for source in sources):
                 raise InputError(
-                    f"A step of this model needs over {MAX_SOURCE_LINES:,} operations. Simplify its noise terms."
+                    f"A step of this model needs over {MAX_SOURCE_LINES:,} operations. Simplify it."
                 )
-            output, errors = process.communicate(json.dumps(sources).encode(), timeout=COMPILE_SECONDS)
+            output, errors = process.communicate(f"{json.dumps(sources)}\n".encode(), timeout=COMPILE_SECONDS)
         except subprocess.TimeoutExpired:
             raise InputError(
                 f"Compiling this model took over {COMPILE_SECONDS} s. Simplify its equations."

@@ -2,8 +2,8 @@
 
 LANES = 32  # paths stepped together; a "row" is one float64 for each of them
 MAX_DEPTH = 60  # halvings of one step
-ROOT_LEVEL = 20  # each Brownian tree spans about 2**20 time units
-MAX_HEIGHT = 128  # levels between a root and the base step
+ROOT_LEVEL = 44  # each Brownian tree spans about 2**44 time units, more than any horizon
+MAX_HEIGHT = 152  # levels between a root and the base step
 BATCH_LEVELS = 4
 BATCH = 2**BATCH_LEVELS  # steps whose noise is drawn together
 TOLERANCE = 0.5  # a step is halved while (fastest local rate) × (step) exceeds this
@@ -24,10 +24,11 @@ CEILING = 1e100  # a larger value has blown up
     LEVEL,
     SEED,
     RESCALE,
+    FLOORS,
     DETAILS,
     WATCHED,
     WATCHED_LIST,
-) = range(16)
+) = range(17)
 
 # Indices into its real settings.
 STEP_SIZE, NOISE_ON, SPARE_STEPS, SPARE_PER_STEP = range(4)
@@ -42,7 +43,7 @@ REPORT_ROWS = 3
 
 
 def state_rows(variables: int) -> int:
-    return DETAIL_CHANNELS + 3 * variables + 2
+    return 2 * DETAIL_CHANNELS + 3 * variables + 2
 
 
 def noise_rows(noises: int) -> int:

@@ -5,17 +5,23 @@ from dataclasses import dataclass, field
 
 import sympy
 
-from epi_dash.engine.algebra import covariance, derivative, divide, is_smooth
+from epi_dash.engine.algebra import covariance, derivative, divide, is_smooth, node_count, renamed
 from epi_dash.engine.system import System
+from epi_dash.errors import InputError
 from epi_dash.language import TIME
 
 H = sympy.Symbol("h", real=True)  # the step
 HV = sympy.Symbol("hv", real=True)  # the variance of a Brownian increment: h, or 0 in a noise-free run
 HALF = sympy.S.Half
+MAX_NODES_DIFFERENTIATED = 30_000  # under ten seconds of sympy
 
 
 class NoiseFactor(sympy.Function):
     """(j, σ) stands for exp(σ dB_j − σ² hv/2). The step's guard keeps σ² hv small."""
+
+
+class FiniteOrZero(sympy.Function):
+    """Its argument, or 0 in place of infinity and NaN."""
 
 
 @dataclass
@@ -45,21 +51,31 @@ class _NoiseCalculus:
         self.x, self.g, self.rho = system.variables, system.diffusion, system.correlation
         self.db = increments(system)
         self.noises = range(system.noises)
+        self._slopes: dict[tuple[sympy.Expr, sympy.Symbol], sympy.Expr] = {}
+        self._work = 0
+
+    def slope(self, expression: sympy.Expr, x: sympy.Symbol) -> sympy.Expr:
+        if (expression, x) not in self._slopes:
+            self._work += node_count(expression) if x in expression.free_symbols else 0
+            if self._work > MAX_NODES_DIFFERENTIATED:
+                raise InputError("The noise terms of this model are too intricate to compile. Simplify them.")
+            self._slopes[expression, x] = derivative(expression, x)
+        return self._slopes[expression, x]
 
     def covariance(self, u: Sequence[sympy.Expr], v: Sequence[sympy.Expr]) -> sympy.Expr:
         return covariance(u, v, self.rho)
 
     def along(self, noise: int, expression: sympy.Expr) -> sympy.Expr:
         rows = zip(self.x, self.g, strict=True)
-        return sympy.Add(*(g[noise] * derivative(expression, x) for x, g in rows if g[noise] != 0))
+        return sympy.Add(*(g[noise] * self.slope(expression, x) for x, g in rows if g[noise] != 0))
 
     def generator(self, expression: sympy.Expr) -> sympy.Expr:
         terms = []
         for i, x in enumerate(self.x):
-            if (slope := derivative(expression, x)) != 0:
+            if (slope := self.slope(expression, x)) != 0:
                 for k in range(i + 1):
                     if (shared := self.covariance(self.g[i], self.g[k])) != 0:
-                        terms.append((HALF if k == i else 1) * shared * derivative(slope, self.x[k]))
+                        terms.append((HALF if k == i else 1) * shared * self.slope(slope, self.x[k]))
         return sympy.Add(*terms)
 
     def euler(self, row: Sequence[sympy.Expr]) -> sympy.Expr:
@@ -98,9 +114,16 @@ def _drift_rates(system: System) -> list[sympy.Expr]:
     return rates + [frequency**2 for frequency in forcing_frequencies(coefficients)]
 
 
+def _constant_part(expression: sympy.Expr, variables: Sequence[sympy.Symbol]) -> sympy.Expr:
+    """The same for σ + σcx as for σ(1 + cx)."""
+    if expression.is_Add or expression.is_Mul:
+        return expression.func(*(_constant_part(arg, variables) for arg in expression.args))
+    return sympy.S.Zero if expression.has(*variables) else expression
+
+
 def _noise_rates(calculus: _NoiseCalculus, row: Sequence[sympy.Expr]) -> list[sympy.Expr]:
     """Squared rates of a per-capita noise row: its constant part, and how fast the rest changes."""
-    constant = [b.as_independent(*calculus.x, as_Add=True)[0] for b in row]
+    constant = [_constant_part(b, calculus.x) for b in row]
     rates = [calculus.covariance(constant, constant) ** 2]
     if all(is_smooth(b, calculus.x) for b in row):
         # Weighted up because the error of the expansion has a larger constant than that of the drift.
@@ -116,8 +139,28 @@ def squared_rates(system: System) -> tuple[list[sympy.Expr], list[sympy.Expr]]:
     return _drift_rates(system), noise
 
 
+def _without_poles(rate: sympy.Expr) -> sympy.Expr:
+    """The slope of a root is infinite at zero. That must neither stop the path nor hide the other rates."""
+    polynomial = not rate.has(sympy.log) and all(
+        p.exp.is_Integer and p.exp > 0 for p in rate.atoms(sympy.Pow)
+    )
+    return rate if polynomial else FiniteOrZero(rate)
+
+
+def _with_real_roots(noise: sympy.Expr, variables: Sequence[sympy.Symbol]) -> sympy.Expr:
+    """Noise such as √(x(1 − x)) can carry x past the root's edge. There it is switched off."""
+    roots = [
+        p
+        for p in noise.atoms(sympy.Pow)
+        if p.exp.is_number and not p.exp.is_Integer and p.base.has(*variables)
+    ]
+    return renamed(
+        noise, {p: sympy.Pow(sympy.Max(p.base, 0, evaluate=False), p.exp, evaluate=False) for p in roots}
+    )
+
+
 def positive(system: System) -> Step:
-    """Half a drift step, the noise alone, then a trapezoidal correction. Two drift evaluations, one exp each.
+    """Half a drift step, the noise alone, then a trapezoidal correction: two drifts, one exp a variable.
 
     Noise proportional to its variable acts as a factor, exact when the proportion is constant and otherwise
     from a second-order expansion of the logarithm. Weak order 2 and strong order 1 when the noises commute;
@@ -130,17 +173,19 @@ def positive(system: System) -> Step:
         return [sympy.Max(v, 0, evaluate=False) if i in system.floored else v for i, v in enumerate(values)]
 
     def at(state: Sequence[sympy.Expr], time: sympy.Expr, expression: sympy.Expr) -> sympy.Expr:
-        return expression.xreplace({**dict(zip(x, state, strict=True)), TIME: time})
+        return renamed(expression, {**dict(zip(x, state, strict=True)), TIME: time})
 
     factors, shifts = [], []
     for variable, row in zip(x, system.diffusion, strict=True):
         per_capita = [divide(g, variable) for g in row]
         geometric = None not in per_capita
-        b = per_capita if geometric else list(row)
+        b: list[sympy.Expr] = per_capita if geometric else list(row)
         mean = -HALF * calculus.covariance(b, b) if geometric else sympy.S.Zero
         change = calculus.euler(b) + HV * mean
         if all(is_smooth(term, x) for term in b):
             change += calculus.second_order(mean, b)
+        else:
+            change = _with_real_roots(change, x)
         acting = [(j, term) for j, term in enumerate(b) if term != 0]
         if not geometric or not acting:
             factors.append(sympy.S.One)
@@ -156,7 +201,7 @@ def positive(system: System) -> Step:
     first = step.name("drift", system.drift)
     rates = dict.fromkeys(rate for part in squared_rates(system) for rate in part if rate != 0)
     fixed = [rate for rate in rates if rate.free_symbols <= set(system.parameters)]
-    varying = [rate for rate in rates if rate not in fixed]
+    varying = [_without_poles(rate) for rate in rates if rate not in fixed]
     step.squared_rates = step.name("rate", [sympy.Max(0, *fixed, evaluate=False), *varying])
     (half,) = step.name("half", [H / 2])
     push = step.name("push", [half * f for f in first])

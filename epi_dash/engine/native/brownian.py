@@ -2,17 +2,15 @@
 
 The node (level, index) spans mantissa × 2**level, and one normal, a function of that address alone, splits
 its increment between its halves. So steps that differ by a power of two see the same motion, and a step can
-be halved at any moment without changing it. An increment is `width` float32 rows: the noises, padded to fours.
+be halved at any moment without changing it. An increment is `width` float32 rows: the noises, in fours.
 """
 
 import math
 from typing import Any
 
-from numba.cpython.unsafe.numbers import trailing_zeros
-
 from epi_dash.engine import layout as at
 from epi_dash.engine.layout import BATCH, BATCH_LEVELS, LANES, ROOT_LEVEL
-from epi_dash.engine.native.lanes import Integer, Integers, NoiseRows, Real, helper, skip
+from epi_dash.engine.native.lanes import Integer, Integers, NoiseRows, Real, helper, skip, trailing_zeros
 from epi_dash.engine.native.normals import bridge, make_normal, write_words
 
 MAIN, SIDE_START, SIDE, ROOT = (stream << 28 for stream in range(4))  # independent streams of normals

@@ -14,6 +14,7 @@ from numba import cfunc
 
 from epi_dash.engine.machine import target_machine
 from epi_dash.engine.native import lanes
+from epi_dash.engine.native.tracing import traced
 
 
 def _functions(source: str | None) -> list[tuple[Any, Any]]:
@@ -21,9 +22,16 @@ def _functions(source: str | None) -> list[tuple[Any, Any]]:
         from epi_dash.engine.native import driver
 
         return [(driver.run, driver.RUN_SIGNATURE)]
-    namespace = dict(vars(lanes))
-    exec(source, namespace)  # printed by codegen.py from numbered symbols and floats
-    return [(namespace["prepare"], lanes.PREPARE_SIGNATURE), (namespace["step"], lanes.STEP_SIGNATURE)]
+    prepare_body = traced(source, "prepare", lanes.PREPARE_SIGNATURE)
+    step_body = traced(source, "step", lanes.STEP_SIGNATURE)
+
+    def prepare(p: Any, c: Any) -> None:
+        prepare_body((p, c))
+
+    def step(x: Any, out: Any, c: Any, dw: Any, time: float, size: float, variance: float) -> int:
+        return step_body((x, out, c, dw, time, size, variance))
+
+    return [(prepare, lanes.PREPARE_SIGNATURE), (step, lanes.STEP_SIGNATURE)]
 
 
 def object_code(source: str | None) -> bytes:
@@ -53,5 +61,5 @@ def object_code(source: str | None) -> bytes:
 
 
 if __name__ == "__main__":
-    for text in json.load(sys.stdin):
+    for text in json.loads(sys.stdin.readline()):  # a fork of the caller may keep the pipe open
         print(base64.b64encode(object_code(text)).decode(), flush=True)

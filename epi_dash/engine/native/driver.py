@@ -1,4 +1,4 @@
-"""The time loop, shared by every model: step halving, rescaling and recording."""
+"""The time loop, shared by every model: step halving and recording."""
 
 import math
 from typing import Any
@@ -23,19 +23,22 @@ from epi_dash.engine.native.lanes import (
     log,
     skip,
     smaller,
-    spread,
     store,
     swap_float_mode,
     where,
 )
+from epi_dash.engine.native.underflow import (
+    NEGLIGIBLE,
+    RECOVERED,
+    SUNK,
+    SUNK_DEPTH,
+    TINY,
+    keep_in_range,
+    watched_total,
+)
 
 ALL = (1 << LANES) - 1
 UNTRIED = -1
-
-# A watched group that falls below TINY is multiplied by BOOST, with the logarithm kept apart. At that size
-# only its linear terms count, so this is exact. Whatever it feeds is reported as 0 below NEGLIGIBLE.
-TINY, BOOST, NEGLIGIBLE = 2.0**-830, 2.0**66, 1e-200
-LOG_BOOST = math.log(BOOST)
 
 RUN_SIGNATURE = types.void(
     Integers, Rows, Rows, Rows, Rows, Integers, Rows, Rows, NoiseRows, Integers, Rows, Rows
@@ -49,6 +52,7 @@ RUN_SIGNATURE = types.void(
     Integer,
     Integer,
     Real,
+    Rows,
     Rows,
     Rows,
     Rows,
@@ -66,6 +70,7 @@ def advance(
     step: int,
     h: float,
     x: Any,
+    details: Any,
     trial: Any,
     constants: Any,
     dw: Any,
@@ -89,10 +94,18 @@ def advance(
             outcome = call_step(
                 ints[at.STEP_FUNCTION], x, trial, constants, dw, start + offset * h, h, h * noise_on
             )
-        coarse = ((load(trial, n) > (TOLERANCE / h) ** 2) | outcome) & wanted
+        coarse = outcome
+        # A root's slope has no bound near zero. There the finest step is taken anyway, and reaches the floor.
+        if depth < MAX_DEPTH or not ints[at.FLOORS]:
+            coarse |= load(trial, n) > (TOLERANCE / h) ** 2
+        if ints[at.RESCALE] and depth < SUNK_DEPTH:
+            coarse |= (watched_total(ints, trial) < SUNK) & (watched_total(ints, x) > 0.0)
+        coarse &= wanted
         accepted = wanted & ~coarse
         for i in range(n):
             store(x, i, where(accepted, load(trial, i), load(x, i)))
+        if ints[at.RESCALE]:
+            keep_in_range(ints, x, details, accepted)
         flagged = (outcome >> 32) & accepted
         if flagged:
             earlier = load(report, at.FIRST_FLAGGED)
@@ -102,7 +115,7 @@ def advance(
 
         used = load(report, at.SUBSTEPS) + where(accepted if depth else 0, 1.0, 0.0)
         store(report, at.SUBSTEPS, used)
-        stalled |= (used > reals[at.SPARE_STEPS] + reals[at.SPARE_PER_STEP] * step) & wanted
+        stalled |= (used > reals[at.SPARE_STEPS] + reals[at.SPARE_PER_STEP] * (step + 1)) & wanted
         if depth == MAX_DEPTH:
             stalled |= coarse
         wanted = coarse & ~stalled
@@ -125,7 +138,7 @@ def advance(
                 )
                 waiting[depth] = wanted
                 depth, offset, h = depth + 1, offset * 2, h * 0.5
-                # The first half starts from the same state, whose rate is known: skip attempts that must fail.
+                # The first half starts from the same state, whose rate is known: skip sure failures.
                 if depth == MAX_DEPTH or (load(trial, n) > (TOLERANCE / h) ** 2) & wanted != wanted:
                     break
             continue
@@ -149,14 +162,12 @@ def record(ints: Any, sample: int, x: Any, details: Any, out: Any) -> None:
     for i in range(n):
         value = load(x, i)
         store(out, first + i * channel, where(boosted & (value < NEGLIGIBLE), 0.0, value))
-    total = spread(0.0)
-    for k in range(ints[at.WATCHED]):
-        i = ints[at.WATCHED_LIST + k]
-        total = total + load(x, i)
-        if boosted:
+    if boosted:
+        for k in range(ints[at.WATCHED]):
+            i = ints[at.WATCHED_LIST + k]
             store(out, first + i * channel, load(x, i) * exp(0.0 - log_boost))
     if ints[at.DETAILS]:
-        store(out, first + (n + at.LOG_TOTAL) * channel, log(total) - log_boost)
+        store(out, first + (n + at.LOG_TOTAL) * channel, log(watched_total(ints, x)) - log_boost)
         store(out, first + (n + at.LOWEST_TOTAL) * channel, load(details, at.LOWEST_TOTAL))
         store(out, first + (n + at.RATE_SQUARED) * channel, load(details, at.RATE_SQUARED))
 
@@ -175,13 +186,15 @@ def run(
     out: Any,
     reports: Any,
 ) -> None:
-    """Runs blocks of paths. `starts` and `reports` are (block, row, lane); `out` is (channel, sample, path)."""
+    """Runs blocks of paths. `starts` and `reports` are (block, row, lane); `out` (channel, sample, path)."""
     float_mode = swap_float_mode(FLUSH_DENORMALS)
     call_prepare(ints[at.PREPARE_FUNCTION], parameters, constants)
     n, width = ints[at.VARIABLES], (ints[at.NOISES] + 3) & ~3
     h, noise_on, level = reals[at.STEP_SIZE], reals[at.NOISE_ON], ints[at.LEVEL]
     step_function, fastest_allowed = ints[at.STEP_FUNCTION], (TOLERANCE / h) ** 2
-    details, x = work, skip(work, at.DETAIL_CHANNELS)
+    rescale = ints[at.RESCALE]
+    first_watched = ints[at.WATCHED_LIST] if rescale else 0
+    details, side_details, x = work, skip(work, at.DETAIL_CHANNELS), skip(work, 2 * at.DETAIL_CHANNELS)
     trial, side = skip(x, n + 1), skip(x, 2 * (n + 1))  # x and trial end with the last attempt's squared rate
     side_dw, heap = noise, skip(noise, width)
     scratch = skip(heap, 2 * BATCH * width)
@@ -196,23 +209,15 @@ def run(
         store(details, at.LOG_TOTAL, 0.0)
         store(details, at.LOWEST_TOTAL, math.inf)
         store(x, n, 0.0)
-        sample = 0
+        if rescale:
+            keep_in_range(ints, x, details, ALL)
+        sample, boosted = 0, load(details, at.LOG_TOTAL) > 0.0
         for step in range(ints[at.STEPS] + 1):
-            if ints[at.WATCHED] and (ints[at.DETAILS] or step & 7 == 0):
-                total = spread(0.0)
-                for k in range(ints[at.WATCHED]):
-                    total = total + load(x, ints[at.WATCHED_LIST + k])
+            if ints[at.DETAILS]:
+                total = watched_total(ints, x)
+                if boosted:
+                    total = total * exp(0.0 - load(details, at.LOG_TOTAL))
                 store(details, at.LOWEST_TOTAL, smaller(load(details, at.LOWEST_TOTAL), total))
-                log_boost = load(details, at.LOG_TOTAL)
-                sinking = (total < TINY) & (total > 0.0)
-                rising = (total > TINY * BOOST * BOOST**0.5) & (log_boost > 1.0)
-                if (sinking | rising) and ints[at.RESCALE]:
-                    factor = where(sinking, BOOST, where(rising, 1 / BOOST, 1.0))
-                    for k in range(ints[at.WATCHED]):
-                        i = ints[at.WATCHED_LIST + k]
-                        store(x, i, load(x, i) * factor)
-                    log_boost = log_boost + where(sinking, LOG_BOOST, where(rising, -LOG_BOOST, 0.0))
-                    store(details, at.LOG_TOTAL, where(log_boost > 1.0, log_boost, 0.0))
 
             if step % BATCH == 0:
                 draw_batch(ints, path, step // BATCH, h * noise_on, heap, later, scratch)
@@ -220,10 +225,12 @@ def run(
 
             while sample < ints[at.SAMPLES] and sample_steps[sample] == step:
                 store(details, at.RATE_SQUARED, load(x, n))
-                part, state = sample_fractions[sample], x
+                part, state, state_details = sample_fractions[sample], x, details
                 if part > 0:
                     # A time between two steps is reached on a copy, so sampling never changes the path.
-                    state = side
+                    state, state_details = side, side_details
+                    for i in range(at.DETAIL_CHANNELS):
+                        store(side_details, i, load(details, i))
                     for i in range(n):
                         store(side, i, load(x, i))
                     sd = math.sqrt(part * (1 - part) * h) * noise_on
@@ -237,6 +244,7 @@ def run(
                         step,
                         part * h,
                         side,
+                        side_details,
                         trial,
                         constants,
                         side_dw,
@@ -246,11 +254,16 @@ def run(
                         UNTRIED,
                     )
                     store(report, at.SUBSTEPS, used)
-                record(ints, sample, state, details, target)
+                record(ints, sample, state, state_details, target)
                 sample += 1
             if step < ints[at.STEPS]:
                 outcome = call_step(step_function, x, trial, constants, dw, step * h, h, h * noise_on)
-                if outcome | (load(trial, n) > fastest_allowed):
+                unusual = outcome | (load(trial, n) > fastest_allowed)
+                # One member is a cheap lower bound on the total.
+                if rescale and boosted | (load(trial, first_watched) < TINY):
+                    total = watched_total(ints, trial)
+                    unusual |= (total < TINY) & (watched_total(ints, x) > 0.0) | boosted & (total > RECOVERED)
+                if unusual:
                     advance(
                         ints,
                         reals,
@@ -259,6 +272,7 @@ def run(
                         step,
                         h,
                         x,
+                        details,
                         trial,
                         constants,
                         dw,
@@ -268,6 +282,7 @@ def run(
                         outcome,
                     )
                     store(x, n, load(trial, n))
+                    boosted = load(details, at.LOG_TOTAL) > 0.0
                 else:
                     x, trial = trial, x
     swap_float_mode(float_mode)

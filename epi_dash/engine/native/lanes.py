@@ -10,15 +10,16 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import extending, njit, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from epi_dash.engine.layout import LANES
 from epi_dash.engine.native import vector
-from epi_dash.engine.native.vector import F32, F64, Vector
+from epi_dash.engine.native.vector import F64, Vector
 
 Typed = tuple[Any, Callable[..., Any]]
+intrinsic: Any = extending.intrinsic  # numba's own annotation counts the typing context as an argument
 
 
 class LanesType(types.Type):
@@ -36,9 +37,10 @@ PREPARE_SIGNATURE = types.void(Rows, Rows)
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 
-def helper(*signature: Any) -> Any:
-    """Compiles a function that returns nothing and that only other compiled code calls."""
-    return njit(types.void(*signature), no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
+def helper(*arguments: Any, returns: Any = types.void) -> Any:
+    """Compiles a function that only other compiled code calls."""
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **OPTIONS}
+    return njit(returns(*arguments), **options)
 
 
 @register_model(LanesType)
@@ -68,11 +70,11 @@ def _define(function: Any, formula: Callable[..., Vector], result: Any = Lanes) 
         lower_builtin(function, *kinds)(lower)
 
 
+_function: Any
 for _function in (operator.add, operator.sub, operator.mul, operator.truediv):
     _define(_function, _function)
-_define(operator.lt, lambda a, b: a.compare("<", b), types.int64)
-_define(operator.gt, lambda a, b: a.compare(">", b), types.int64)
-_define(operator.ge, lambda a, b: a.compare(">=", b), types.int64)
+for _function in (operator.lt, operator.gt):
+    _define(_function, _function, types.int64)
 
 
 def _unary(formula: Callable[[Vector], Vector]) -> Any:
@@ -82,27 +84,14 @@ def _unary(formula: Callable[[Vector], Vector]) -> Any:
     return intrinsic(typer)
 
 
-def _binary(formula: Callable[[Vector, Vector], Vector]) -> Any:
-    def typer(_: Any, x: Any, y: Any) -> Typed:
-        return Lanes(x, y), lambda c, b, s, a: formula(*_vectors(c, b, s.args, a)).value
-
-    return intrinsic(typer)
-
-
 spread = _unary(lambda x: x)
 exp = _unary(vector.exp)
 log = _unary(vector.log)
-sqrt = _unary(lambda x: x.call("sqrt"))
-sin = _unary(lambda x: x.call("sin"))
-cos = _unary(lambda x: x.call("cos"))
-absolute = _unary(lambda x: x.call("fabs"))
-heaviside = _unary(lambda x: x.like(0.0).unless(x.compare(">", 0.0), 1.0))
-sign = _unary(lambda x: x.like(-1.0).unless(x.compare(">=", 0.0), 1.0))
-finite_or_zero = _unary(lambda x: x.like(0.0).unless(x.compare("<", float("inf")), x))
-power = _binary(lambda x, y: vector.exp(y * vector.log(x)).unless(y.compare("==", 0.0), 1.0))
-# Both give their first argument where the comparison fails, so a NaN there stays and one in the second goes.
-larger = _binary(lambda x, y: x.unless(y.compare(">", x), y))
-smaller = _binary(lambda x, y: x.unless(y.compare("<", x), y))
+
+
+@intrinsic
+def smaller(_: Any, x: Any, y: Any) -> Typed:
+    return Lanes(x, y), lambda c, b, s, a: vector.smaller(*_vectors(c, b, s.args, a)).value
 
 
 @intrinsic
@@ -117,33 +106,11 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Typed:
 
 
 @intrinsic
-def first_lane(_: Any, value: Any) -> Typed:
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        (lanes,) = _vectors(context, builder, signature.args, arguments)
-        return builder.extract_element(lanes.value, ir.IntType(32)(0))
-
-    return types.float64(value), lower
-
-
-@intrinsic
 def load(_: Any, rows: Any, row: Any) -> Typed:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        if rows == NoiseRows:
-            return Vector.read(builder, arguments[0], arguments[1], F32).convert("fpext", F64).value
         return Vector.read(builder, arguments[0], arguments[1], F64).value
 
-    return Lanes(rows, types.int64), lower
-
-
-@intrinsic
-def noise_factor(_: Any, increments: Any, row: Any, scale: Any, shift: Any) -> Typed:
-    """exp(scale × increment + shift), at the float32 precision of the increment and twice the speed."""
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        scale, shift = (Vector.broadcast(builder, argument) for argument in arguments[2:])
-        return vector.short_exp(Vector.read(builder, arguments[0], arguments[1], F32) * scale + shift).value
-
-    return Lanes(NoiseRows, types.int64, types.float32, types.float32), lower
+    return Lanes(Rows, types.int64), lower
 
 
 @intrinsic
@@ -160,6 +127,11 @@ def store(_: Any, rows: Any, row: Any, value: Any) -> Typed:
 def skip(_: Any, rows: Any, count: Any) -> Typed:
     """The address `count` rows further on."""
     return rows(rows, types.int64), lambda c, b, s, a: b.gep(a[0], [b.mul(a[1], a[1].type(LANES))])
+
+
+@intrinsic
+def trailing_zeros(_: Any, number: Any) -> Typed:
+    return Integer(Integer), lambda c, b, s, a: b.cttz(a[0], ir.IntType(1)(0))
 
 
 def _call_address(signature: Any) -> Typed:

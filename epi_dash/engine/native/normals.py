@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
 from epi_dash.engine.layout import LANES
-from epi_dash.engine.native.lanes import NoiseRows, Typed
+from epi_dash.engine.native.lanes import NoiseRows, Typed, intrinsic
 from epi_dash.engine.native.vector import F32, I32, Vector, fit
 
 _ROUNDS = 13
@@ -31,7 +30,7 @@ def _threefry(counter: list[Vector], key: list[Vector]) -> list[Vector]:
         pairs = ((0, 1), (2, 3)) if round_ % 2 == 0 else ((0, 3), (2, 1))
         for (a, b), bits in zip(pairs, _ROTATIONS[round_ % 8], strict=True):
             x[a] = x[a] + x[b]
-            x[b] = (x[b] << bits).apply("or_", x[b] >> (32 - bits)) ^ x[a]
+            x[b] = (x[b] << bits | x[b] >> (32 - bits)) ^ x[a]
         if round_ % 4 == 3:
             injection = round_ // 4 + 1
             x = [word + schedule[(injection + i) % 5] for i, word in enumerate(x)]
@@ -57,7 +56,7 @@ def _box_muller(radial: Vector, angular: Vector) -> list[Vector]:
 
 @intrinsic
 def write_words(_: Any, rows: Any, seed: Any, first_path: Any, node: Any, tag: Any) -> Typed:
-    """Fills four rows. The key is (seed, 0) and the counter (path, node, tag); seed and node take two words."""
+    """Fills four rows from the key (seed, 0) and counter (path, node, tag). Seed and node take two words."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         def word(value: ir.Value, shift: int = 0) -> Vector:

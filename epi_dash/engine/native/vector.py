@@ -1,5 +1,6 @@
 """LLVM vector values with Python's operators, for writing intrinsics as formulas."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -24,7 +25,15 @@ def _address(builder: ir.IRBuilder, rows: ir.Value, row: ir.Value | int, kind: i
     return builder.bitcast(builder.gep(rows, [builder.mul(index, index.type(LANES))]), kind.as_pointer())
 
 
+@functools.cache
+def constant(kind: ir.Type, number: float) -> ir.Constant:
+    """Remembered, because llvmlite is slow to spell out every lane."""
+    return ir.Constant(kind, [number] * LANES if isinstance(kind, ir.VectorType) else number)
+
+
 class Vector:
+    """A value for each lane, or one number. Both sides of an operator must be of one kind."""
+
     def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
         self.builder = builder
         self.value = value
@@ -45,7 +54,7 @@ class Vector:
     def like(self, other: "Vector | float") -> "Vector":
         if isinstance(other, Vector):
             return other
-        return Vector(self.builder, ir.Constant(self.value.type, [other] * LANES))
+        return Vector(self.builder, constant(self.value.type, other))
 
     def apply(self, instruction: str, other: "Vector | float") -> "Vector":
         flags = {"flags": FAST_MATH} if instruction.startswith("f") else {}
@@ -66,6 +75,29 @@ class Vector:
 
     def __truediv__(self, other: "Vector | float") -> "Vector":
         return self.apply("fdiv", other)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __rsub__(self, other: float) -> "Vector":
+        return self.like(other) - self
+
+    def __rtruediv__(self, other: float) -> "Vector":
+        return self.like(other) / self
+
+    def __lt__(self, other: "Vector | float") -> "Vector":
+        return self.compare("<", other)
+
+    def __gt__(self, other: "Vector | float") -> "Vector":
+        return self.compare(">", other)
+
+    def __ge__(self, other: "Vector | float") -> "Vector":
+        return self.compare(">=", other)
+
+    def __and__(self, other: "Vector") -> "Vector":
+        return self.apply("and_", other)
+
+    def __or__(self, other: "Vector") -> "Vector":
+        return self.apply("or_", other)
 
     def __xor__(self, other: "Vector | int") -> "Vector":
         return self.apply("xor", other)
@@ -105,6 +137,15 @@ class Vector:
         return horner(coefficients[1::2]) * self + horner(coefficients[::2])
 
 
+def larger(x: Vector, y: Vector) -> Vector:
+    """As in `smaller`, a NaN in x stays and one in y goes."""
+    return x.unless(y > x, y)
+
+
+def smaller(x: Vector, y: Vector) -> Vector:
+    return x.unless(y < x, y)
+
+
 def fit(function: Callable[[Any], Any], degree: int, low: float, high: float) -> list[float]:
     """Power-series coefficients of the Chebyshev interpolant, which is close to the best polynomial."""
     series = Chebyshev.interpolate(function, degree, domain=[low, high])
@@ -117,9 +158,9 @@ _ROUNDER = 1.5 * 2.0**52
 
 
 def exp(x: Vector) -> Vector:
-    """Relative error below 1e-13; 0 below −709."""
-    x = x.unless(x.compare("<", -709.0), -709.0)
-    x = x.unless(x.compare(">", 709.4), 709.4)
+    """Relative error below 1e-13; 0 below −708.4 and infinity above 709.4."""
+    x = x.unless(x < -709.0, -709.0)
+    x = x.unless(x > 710.0, 710.0)
     shifted = x * (1 / _LN2) + (_ROUNDER + 1023)
     rest = x - (shifted - (_ROUNDER + 1023)) * _LN2
     power_of_two = (shifted.convert("bitcast", I64) << 52).convert("bitcast", F64)
@@ -131,7 +172,7 @@ _SHORT_ROUNDER = 1.5 * 2.0**23
 
 
 def short_exp(x: Vector) -> Vector:
-    """exp of a float32 with |x| < 80, as a float64. Its distance from 1 is accurate to float32, however small."""
+    """exp of a float32 with |x| < 80, as a float64. Its distance from 1 keeps float32 accuracy."""
     shifted = x * (1 / _LN2) + (_SHORT_ROUNDER + 127)
     rest = x - (shifted - (_SHORT_ROUNDER + 127)) * _LN2
     power_of_two = (shifted.convert("bitcast", I32) << 23).convert("bitcast", F32)
@@ -146,5 +187,14 @@ def log(x: Vector) -> Vector:
     s = (mantissa - 1.0) / (mantissa + 1.0)
     series = (s * s).polynomial([2 / (2 * k + 1) for k in range(10)])
     result = exponent.convert("trunc", I32).convert("sitofp", F64) * _LN2 + s * series
-    result = x.like(float("nan")).unless(x.compare(">", 0.0), result)
+    result = x.like(float("nan")).unless(x > 0.0, result)
     return result.unless(x.compare("==", 0.0), float("-inf"))
+
+
+def power(x: Vector, y: Vector) -> Vector:
+    """As in NumPy, a negative base needs a whole exponent."""
+    half = y * 0.5
+    rest = (half - ((half + _ROUNDER) - _ROUNDER)).call("fabs")
+    sign = x.like(float("nan")).unless(rest.compare("==", 0.0), 1.0).unless(rest.compare("==", 0.5), -1.0)
+    size = exp(y * log(x.call("fabs"))).unless(y.compare("==", 0.0), 1.0)
+    return size.unless(x < 0.0, size * sign)
