@@ -1,0 +1,126 @@
+"""What a lesson may ask the engine. Each is read from the cached result that the page itself shows."""
+
+import math
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+from epi_dash.analysis.criteria import Promise
+from epi_dash.analysis.law import disease_free_law
+from epi_dash.analysis.summaries.digest import Digest
+from epi_dash.analysis.summaries.evidence import evidence, measured_slope
+from epi_dash.analysis.summaries.overview import mean_and_variance
+from epi_dash.analysis.thresholds import Thresholds
+from epi_dash.errors import InputError
+from epi_dash.language.errors import choose_from, quoted
+from epi_dash.web.lessons.lesson import Measure, Value
+from epi_dash.web.panels import overview
+from epi_dash.web.panels.tipping import curve_and_zeros
+from epi_dash.web.results import Results, Summary
+from epi_dash.web.serving import Busy
+from epi_dash.web.state import PageState, read_state
+
+
+@dataclass(frozen=True)
+class _Question:
+    state: PageState
+    subject: str
+    results: Results
+
+    def thresholds(self) -> Thresholds:
+        return self.results.thresholds(self.state.scenario, thorough=True)
+
+    def digest(self, summary: Summary | None = None) -> Digest:
+        summary = summary or overview.summary(self.state, self.results)
+        return self.results.digest(self.results.plan(self.state), summary)
+
+    def among(self, names: Collection[str]) -> str:
+        if self.subject not in names:
+            raise InputError(f"This model has no {quoted(self.subject)}. {choose_from(self.subject, names)}")
+        return self.subject
+
+
+def _reproduction_number(q: _Question) -> Value:
+    R0 = q.thresholds().R0
+    return "none" if R0 is None else R0
+
+
+def _published(q: _Question) -> Value:
+    published = q.thresholds().published
+    return published[q.among(published)]
+
+
+def _criterion(q: _Question) -> Value:
+    applies = {criterion.name: criterion.applies for criterion in q.thresholds().criteria}
+    return "applies" if applies[q.among(applies)] else "silent"
+
+
+def _tipping(q: _Question) -> Value:
+    state = read_state({**q.state.raw, "over": q.subject}, q.results.settings)
+    # A call computes one piece: first the curve, then its zeros.
+    for _ in range(2):
+        _, (_, *found) = curve_and_zeros(state, q.results, 1)
+        if found:
+            return float(found[0][0, 0]) if len(found[0]) else "none"
+    raise Busy
+
+
+def _law(q: _Question) -> Value:
+    with q.results.admission.interactive():
+        law = disease_free_law(q.state.scenario)
+        return {"mean": law.mean, "variance": law.var, "median": law.median}[q.subject]()
+
+
+def _moments(q: _Question) -> tuple[float, float]:
+    return mean_and_variance(q.digest(), _compartments(q.state).index(q.subject))
+
+
+def _evidence(q: _Question) -> Digest:
+    state, name = q.state, q.subject or q.state.model.infected[0]
+    average = Promise("", name, lambda values: values[name], math.nan, math.nan, "")
+    options = [state.burn_in, state.level, name]
+    return q.digest(
+        Summary("lesson", options, lambda batch, _: evidence(batch, state.burn_in, state.level, [average]))
+    )
+
+
+def _spread(q: _Question) -> Value:
+    low, _, high = _evidence(q)["running"][0, :, -1]
+    return high - low
+
+
+def _compartments(state: PageState) -> list[str]:
+    return [compartment.name for compartment in state.model.compartments]
+
+
+@dataclass(frozen=True)
+class Kind:
+    compute: Callable[[_Question], Value]
+    # The subjects that it takes, or None where only the result can tell.
+    subjects: Callable[[PageState], Collection[str] | None] = lambda _: [""]
+    numeric: bool = True
+
+
+KINDS = {
+    "R0": Kind(_reproduction_number),
+    "invasion_rate": Kind(lambda q: q.thresholds().invasion_rate),
+    "verdict": Kind(lambda q: q.thresholds().verdict, numeric=False),
+    "published": Kind(_published, lambda _: None),
+    "criterion": Kind(_criterion, lambda _: None, numeric=False),
+    "tipping": Kind(_tipping, lambda state: [parameter.name for parameter in state.model.parameters]),
+    "law": Kind(_law, lambda _: ["mean", "variance", "median"]),
+    "mean": Kind(lambda q: _moments(q)[0], _compartments),
+    "variance": Kind(lambda q: _moments(q)[1], _compartments),
+    "spread": Kind(_spread, _compartments),
+    "slope": Kind(lambda q: measured_slope(_evidence(q))[0]),
+    "failed": Kind(lambda q: 100 * q.digest()["flagged_by"][-1] * (q.state.scheme != "positive")),
+}
+
+
+def evaluate(measure: Measure, results: Results) -> Value:
+    """A finite number or a word. Raises Compiling or Busy when it is worth asking again."""
+    state = read_state(dict(measure.state), results.settings)
+    results.compiler.require(state.model, state.scheme)
+    value = KINDS[measure.kind].compute(_Question(state, measure.subject, results))
+    if isinstance(value, str):
+        return value
+    return float(value) if math.isfinite(value) else "none" if math.isnan(value) else "infinite"
