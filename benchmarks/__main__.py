@@ -1,0 +1,24 @@
+"""Runs the named benchmarks, or all of them, and prints Markdown."""
+
+import argparse
+import importlib
+
+from benchmarks.report import hardware
+
+NAMES = ("throughput", "scale", "latency", "load")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="name", help=f"any of: {', '.join(NAMES)}")
+    names = parser.parse_args().names or NAMES
+    if unknown := [name for name in names if name not in NAMES]:
+        parser.error(f"there is no benchmark {unknown[0]!r}; choose from {', '.join(NAMES)}")
+    print(hardware())
+    for name in names:
+        print(f"\n## {name.capitalize()}", flush=True)
+        importlib.import_module(f"benchmarks.{name}").main()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,30 @@
+"""Markdown output."""
+
+import importlib.metadata
+import platform
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from epi_dash.engine.machine import processor
+from epi_dash.engine.threads import thread_count
+
+
+def hardware() -> str:
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    target, features = processor()
+    widest = next(
+        (name for name in ("avx512f", "avx2", "neon") if f"+{name}" in features), "default features"
+    )
+    versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in ("numpy", "numba"))
+    return (
+        f"{named[1] if named else platform.machine()} ({target}, {widest}), {thread_count()} threads, "
+        f"{platform.system()}, Python {platform.python_version()}, {versions}"
+    )
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n{title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
