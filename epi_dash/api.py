@@ -52,7 +52,8 @@ def _model(source: str | os.PathLike[str]) -> Model:
             return parse_model(source)
         if not Path(source).suffix and not os.path.exists(source):
             raise InputError(
-                f"There is no model {source[:80]!r}. Use one of {', '.join(MODEL_IDS)}, or the path of a model file.",
+                f"There is no model {source[:80]!r}. "
+                f"Use one of {', '.join(MODEL_IDS)}, or the path of a model file.",
                 "model",
             )
     return read_model(source)

@@ -63,7 +63,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"epi-dash {ed.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
 
-    def command(run: Any, *parents: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    def command(run: Any, *parents: _Parser) -> argparse.ArgumentParser:
         name = run.__name__.lstrip("_")
         added = commands.add_parser(name, parents=parents, help=run.__doc__, description=run.__doc__)
         added.set_defaults(run=run)
@@ -269,7 +269,8 @@ def _cluster(address: str | None) -> Iterator[Executor | None]:
         raise ed.InputError(
             "--scheduler needs Dask. Install epi-dash with its extra: pip install '.[dask]'"
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks for what is told below
+    for name in ("distributed", "distributed.client", "tornado.application"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)  # they log tracebacks for what is told below
     try:
         if not address.strip():
             raise ValueError("the address is empty")

@@ -34,7 +34,7 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Criterion:
-    """Where `test` and all of `provided` hold, it claims extinction or persistence; elsewhere it is silent."""
+    """Where `test` and all of `provided` hold, it makes its claim; elsewhere it is silent."""
 
     name: str
     claims: Claim

@@ -13,7 +13,7 @@ from epi_dash.engine.system import Group
 from epi_dash.language import TIME, Model
 
 NOT_REPLENISHED = (
-    "nothing replenishes the susceptibles, so without disease the population has no single resting state"
+    "nothing replenishes the susceptibles while nobody is infected, so they have no single resting state"
 )
 NO_GROWTH_RATE = "the disease has no growth rate while rare"
 _SINGULAR = (sympy.zoo, sympy.nan, sympy.oo, -sympy.oo)
@@ -166,11 +166,12 @@ class DiseaseFree:
         return 2 * np.pi / np.where(rates > 0, rates, np.inf).min(axis=1, initial=np.inf)
 
     def _departures(self, term: sympy.Expr) -> list[sympy.Expr]:
-        """How far each slope of `term` just above zero is from the linearised one; NaN if that is infinite."""
+        """How far each slope of `term` just above zero is from the linearised one; NaN if infinite."""
         found, rare = [], list(self._zeros)
         for k in self.infected:
             slope, limit = derivative(term, self.x[k]), self._slope(term, k)
             if is_smooth(term, rare) and not slope.xreplace(self._zeros).has(*_SINGULAR):
+                # x − x is 0 unless x is infinite.
                 found += [] if limit.is_number else [sympy.Add(limit, -limit, evaluate=False)]
                 continue
             for ratio in (1.0, 100.0, 0.01):
@@ -207,8 +208,8 @@ class DiseaseFree:
             require(
                 "small",
                 (gap for term in self.model.diffusion[i] for gap in self._departures(term)),
-                f"the noise on {name} is not proportional to the infected near zero, as with square-root noise, "
-                f"so {name} can hit zero by chance whatever its growth rate",
+                f"the noise on {name} is not proportional to the infected near zero, as with "
+                f"square-root noise, so {name} can hit zero by chance whatever its growth rate",
             )
         conserved = {i for group in self.system.conserved_groups for i in group}
         require("nonzero", (rate for i, rate in self._decay.items() if i in conserved), NOT_REPLENISHED)

@@ -78,7 +78,7 @@ def _formulas(free: DiseaseFree) -> tuple[Formulas, Formulas]:
 
 @np.errstate(all="ignore")
 def _reproduction_number(new: np.ndarray, transitions: np.ndarray, slowest_exit: np.ndarray) -> np.ndarray:
-    """The spectral radius of F V⁻¹. Where some infected never leave, its limit as their removal tends to 0."""
+    """The spectral radius of F V⁻¹. If some infected never leave, its limit as removal tends to 0."""
     size = np.abs(transitions).max(axis=(1, 2))
     stuck, identity = slowest_exit <= 1e-14 * size, np.eye(new.shape[1])
 

@@ -64,7 +64,7 @@ def _without_cycles(linear: Linearised, law: HostLaw) -> np.ndarray:
     links = ~(strength < _NO_LINK).all(axis=1).reshape(-1, size, size)
     cyclic = np.linalg.matrix_power(links, size).any(axis=(1, 2))
     if cyclic.all():
-        return np.full(len(cyclic), np.nan)
+        return np.full(len(links), np.nan)
     own = [law.expect(rate) for rate in coordinate.evaluate(linear.own_rates, law.u)]
     return np.where(cyclic, np.nan, np.max(own, axis=0))
 

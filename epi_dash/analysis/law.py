@@ -136,7 +136,8 @@ def disease_free_law(scenario: Scenario) -> Law:
     elif free.host_is_forced:
         reason = "the disease-free process depends on time, so it can only be simulated"
     elif not free.has_exact_law:
-        reason = f"the disease-free process ({', '.join(names)}) has several dimensions, so it can only be simulated"
+        reason = f"the disease-free process ({', '.join(names)}) has several dimensions"
+        reason += ", so it can only be simulated"
     else:
         grid = host_law(free, cell_of(scenario), FINE_NODES)
         reason = NO_STATIONARY_STATE.get(grid.fate[0], "")

@@ -14,7 +14,7 @@ import sympy
 
 from epi_dash.analysis.disease_free import DiseaseFree
 from epi_dash.analysis.systems import MODELS_KEPT
-from epi_dash.engine.algebra import Formulas, divide
+from epi_dash.engine.algebra import Formulas
 from epi_dash.engine.schemes import squared_rates
 from epi_dash.engine.system import System
 from epi_dash.language import TIME
@@ -56,6 +56,12 @@ class Linearised:
     def needs_kernel(self) -> bool:
         return not (self.has_quadrature and self.size == 1)
 
+    def _crossing(self) -> list[int]:
+        """The infected that another one can push through zero."""
+        free, pairs = self.free, list(itertools.permutations(range(self.size), 2))
+        noisy = {i for i, k in pairs for matrix in free.noise_jacobians if matrix[i, k] != 0}
+        return sorted(noisy | {i for i, _ in pairs if free.infected[i] in free.system.floored})
+
     @functools.cached_property
     def system(self) -> System:
         """Variables: the host, z, the noises and the integral.
@@ -63,7 +69,11 @@ class Linearised:
         Parameters: the model's, a window's centre and half width, and 1 or 0 for a run with or without noise.
         """
         free, host = self.free, len(self.free.host)
-        z = sympy.Matrix(sympy.symbols(f"z:{self.size}", real=True))
+        # Simulated paths cannot cross zero, so neither may z. Folding a signed variable reflects it with an
+        # error of order dt, where putting it back at zero would cost √dt.
+        unfolded, crossing = sympy.symbols(f"z:{self.size}", real=True), self._crossing()
+        z = sympy.Matrix([abs(x) if i in crossing else x for i, x in enumerate(unfolded)])
+        sides = [sympy.sign(x) if i in crossing else 1 for i, x in enumerate(unfolded)]
         drift, noise = free.jacobian * z, [matrix * z for matrix in free.noise_jacobians]
         rows = [[column[i] for column in noise] for i in range(self.size)]
         radial, norm = [z.dot(column) for column in noise], z.dot(z)
@@ -79,7 +89,9 @@ class Linearised:
             # A smooth window, because a hard cut in the middle of a season would bias the average.
             window = sympy.Max(0, 1 - ((TIME - centre) / half) ** 2, evaluate=False) ** 4 / WINDOW_MEAN
 
-        diffusion = [*(free.diffusion[i] for i in free.host), *rows]
+        diffusion = [*(free.diffusion[i] for i in free.host)]
+        diffusion += [[side * g for g in row] for side, row in zip(sides, rows, strict=True)]
+        drift = sympy.diag(*sides) * drift
         used = [j for j in range(len(noise)) if any(row[j] != 0 for row in diffusion)]
         sums = [
             *sympy.symbols(f"w:{len(used[:MOST_CONTROLS])}", real=True),
@@ -88,11 +100,9 @@ class Linearised:
         for k in (*used[:MOST_CONTROLS], None):
             diffusion.append([window if j == k else sympy.S.Zero for j in range(len(noise))])
         direction = tuple(range(host, host + self.size))
-        crosses = any(divide(g, z[i]) is None for i, row in enumerate(rows) for g in row)
-        crosses |= any(free.infected[i] in free.system.floored for i in range(self.size))
         totals = tuple(members for _, members in free.groups)
         return System(
-            variables=(*(free.x[i] for i in free.host), *z, *sums),
+            variables=(*(free.x[i] for i in free.host), *unfolded, *sums),
             parameters=(*free.system.parameters, centre, half, noisy),
             drift=(
                 *(free.drift[i] for i in free.host),
@@ -102,7 +112,7 @@ class Linearised:
             ),
             diffusion=tuple(tuple(row[j] for j in used) for row in diffusion),
             correlation=tuple(tuple(free.model.correlation[j][k] for k in used) for j in used),
-            signed=(*(direction if crosses else ()), *range(host + self.size, len(diffusion))),
+            signed=(*(host + i for i in crossing), *range(host + self.size, len(diffusion))),
             floored=tuple(k for k, i in enumerate(free.host) if i in free.system.floored),
             unit_groups=(direction, *(totals if free.model.shares else ())),
             conserved_groups=() if free.model.shares else totals,
@@ -121,7 +131,7 @@ class Linearised:
         ]
 
     def local_terms(self, *arguments: np.ndarray) -> list[np.ndarray]:
-        """Squared rates of the drift and of the noise, squared noises of the infected, and the frozen matrix."""
+        """Squares of the drift's rates, the noise's rates and the infected's noises; the frozen matrix."""
         formulas, parts = self._local_terms
         values = formulas.stacked(*arguments)
         values[~np.isfinite(values)] = 0.0

@@ -13,6 +13,7 @@ from epi_dash.engine.ensemble import integrate, power_of_two_below
 SEED = 0x1A3BDA
 FIRST_PATHS = 32
 _BURN_IN = 0.2
+_SLOWEST = 1e-4  # the slowest relaxation that a run waits for, beside the fastest rate
 _COARSEST = 0.3  # fastest rate × step
 # The step's bias is about (fastest rate × step)² × a noise variance × these, as fitted by halving steps.
 _HOST_BIAS, _INFECTED_BIAS = 0.03, 0.14
@@ -30,8 +31,8 @@ class Effort:
 
 
 FULL = Effort(0.001, 0.005, 4e9, 2 * FIRST_PATHS, 0.2)
-QUICK = Effort(0.001, 0.005, 2.5e5)
-MAP = Effort(0.001, 0.005, 6e4)
+QUICK = Effort(0.001, 0.005, 1.5e5)
+MAP = Effort(0.001, 0.005, 3e4)
 
 
 def _controlled_mean(sums: np.ndarray) -> tuple[float, float]:
@@ -86,8 +87,9 @@ class Estimator:
         ordered = np.sort(values.real, axis=1)
         gap = ordered[:, -1] - ordered[:, -2] if linear.size > 1 else self.rate
         slowest = gap if law is not None else np.fmin(gap, np.abs(plain.relaxation))
+        self.too_slow = slowest < _SLOWEST * self.rate
         self.horizon = np.maximum(
-            40 / np.maximum(slowest, 1e-4 * self.rate), np.maximum(200 / self.rate, 30 * period)
+            40 / np.maximum(slowest, _SLOWEST * self.rate), np.maximum(200 / self.rate, 30 * period)
         )
 
     def _starts(self, cell: int, paths: int) -> np.ndarray:
@@ -113,7 +115,7 @@ class Estimator:
         affordable = effort.path_steps / paths
         while steps > affordable and 2 * dt * rate <= _COARSEST:
             dt, steps = 2 * dt, -(-steps // 2)
-        cut_short = steps > 2 * affordable
+        cut_short = steps > 2 * affordable or self.too_slow[cell]
         steps = int(min(steps, 2 * affordable))
         begin, end = dt * int(_BURN_IN * steps), dt * steps
         times = np.array([begin, end])

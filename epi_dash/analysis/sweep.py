@@ -155,7 +155,7 @@ def sweep_table(
                 progress(done, len(cells))
 
     found = [np.concatenate(parts) for parts in zip(*(results[k] for k in sorted(results)), strict=True)]
-    impossible = (np.nan, np.nan, np.nan, "undetermined", problems)
+    impossible: tuple[Any, ...] = (np.nan, np.nan, np.nan, "undetermined", problems)
     grids = np.meshgrid(*axes.values(), indexing="ij")
     table = {
         f"{name} (swept)" if name in _COLUMNS else name: grid.ravel()

@@ -62,7 +62,8 @@ class Thresholds:
             opposed = shown != "1" and self.verdict != "borderline" and (self.R0 - 1) * rate < 0
             stated = f"R₀ = {shown}{', but' if opposed else ' and'} {stated}"
         if self.verdict == "borderline":
-            return f"{stated}, too close to 0 to call."
+            uncertain = f" ± {number(self.invasion_rate_se, 2)}, too uncertain"
+            return f"{stated}{', too close to 0' if self.precise else uncertain} to call."
         if math.isinf(rate):
             return f"{stated}, so infections {'grow' if rate > 0 else 'fall'} faster than any exponential."
         time = span(math.log(2) / abs(rate), self.time_unit)

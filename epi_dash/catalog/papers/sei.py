@@ -28,8 +28,8 @@ def _evaluate(v: Values, R0: np.ndarray, law: HostLaw) -> Published:
         "Theorem 4.2",
         "extinction",
         Comparison("R₀ᴱ", R0_E, "<", 0.0),
-        erratum="Does not hold as printed: it subtracts min(σ₂₂, σ₃₂)²/4, but that noise fades as E and I do. "
-        "It can claim extinction where the disease persists, and too fast a decline where it does not.",
+        erratum="Does not hold as printed: it subtracts min(σ₂₂, σ₃₂)²/4, but that noise fades as E and I "
+        "do. It can claim extinction where the disease persists, and too fast a decline where it does not.",
         rate_bound=R0_E,
     )
     return Published({"R0_S": R0_S, "R0_E": R0_E}, (persistence, extinction))
@@ -38,10 +38,10 @@ def _evaluate(v: Values, R0: np.ndarray, law: HostLaw) -> Published:
 PAPER = Paper(
     _evaluate,
     notes=(
-        "The invariant density of Lemma 4.1 exists only if 2r > σ₁₁²; otherwise the host dies out. Its printed "
-        "form divides by zero when σ₁₁ or σ₁₂ is 0; at σ₁₂ = 0 it is a gamma law.",
+        "The invariant density of Lemma 4.1 exists only if 2r > σ₁₁²; otherwise the host dies out. Its "
+        "printed form divides by zero when σ₁₁ or σ₁₂ is 0; at σ₁₂ = 0 it is a gamma law.",
         "The paper's examples list a γ that is not in the model.",
-        "On Example 5.2 the paper's Milstein scheme sends many paths negative or to infinity. Choose it under "
-        "Run to count them.",
+        "On Example 5.2 the paper's Milstein scheme sends many paths negative or to infinity. Choose it "
+        "under Run to count them.",
     ),
 )

@@ -18,8 +18,8 @@ def _evaluate(v: Values, R0: np.ndarray, law: HostLaw) -> Published:
         "Theorem 5.1",
         "persistence",
         Comparison("R₀ˢ", R0_S, ">", 1.0),
-        erratum="Does not hold as printed: its β₂ term does not shrink with the number of susceptibles, so it "
-        "can claim persistence where the disease dies out.",
+        erratum="Does not hold as printed: its β₂ term does not shrink with the number of susceptibles, so "
+        "it can claim persistence where the disease dies out.",
     )
     extinction = Criterion(
         "Theorem 6.1",
@@ -36,7 +36,8 @@ def _evaluate(v: Values, R0: np.ndarray, law: HostLaw) -> Published:
 PAPER = Paper(
     _evaluate,
     notes=(
-        "The paper's R₀ lacks the factor λ/μ on its β₂ term. The R₀ shown is that of the next-generation matrix.",
+        "The paper's R₀ lacks the factor λ/μ on its β₂ term. The R₀ shown is that of the "
+        "next-generation matrix.",
         "Example 7.2 is presented as extinction, with R₀ = 7.2740 and R̂₀ = 0.9793. The paper's own formulas "
         "give other values, and the disease persists.",
     ),

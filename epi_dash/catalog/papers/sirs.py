@@ -16,7 +16,7 @@ def _shorthand(v: Values) -> tuple[Any, Any, Any]:
 
 
 def _noise_determinant(v: Values) -> np.ndarray:
-    """That of the correlation matrix, or 0 if a noise is off: positive exactly when the noise has full rank."""
+    """That of the correlations, or 0 if a noise is off: positive exactly when the noise has full rank."""
     matrix = np.tile(np.eye(4), (len(v["beta"]), 1, 1))
     for j, k in itertools.combinations(range(4), 2):
         matrix[:, j, k] = matrix[:, k, j] = v[f"rho{j}{k}"]
@@ -101,9 +101,9 @@ PAPER = Paper(
     _evaluate,
     _promises,
     notes=(
-        "The rates of Example 4.1 are those usually quoted for Anderson and May's mouse colonies, and were not "
-        "checked against that source. They give the printed R₀, which does not test γ or d_R. The starting "
-        "point is ours.",
+        "The rates of Example 4.1 are those usually quoted for Anderson and May's mouse colonies, and were "
+        "not checked against that source. They give the printed R₀, which does not test γ or d_R. The "
+        "starting point is ours.",
         "In Theorem 5.1 the denominator in C₁ is read as d_S + d_R.",
     ),
 )
