@@ -29,7 +29,7 @@ def editor_layout() -> Component:
         className="toolbar",
     )
     text = html.Label(
-        ["Model file", dcc.Textarea(id="editor-text", spellCheck=False, wrap="off")], className="stacked"
+        ["Model file", dcc.Textarea(id="editor-text", spellCheck=False)], className="stacked"
     )
     understood = box(
         html.H2("As understood"),

@@ -1,5 +1,6 @@
 """HTML for the parts of the page that change while a slider moves. Every value is escaped."""
 
+import functools
 from typing import Any
 
 import jinja2
@@ -10,6 +11,7 @@ from epi_dash.language import display_name
 from epi_dash.web.glossary import GLOSSARY
 
 
+@functools.lru_cache(maxsize=512)
 def term(name: str, shown: str | None = None) -> Markup:
     """A word that explains itself on hover, focus or touch."""
     if name not in GLOSSARY:

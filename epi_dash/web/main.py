@@ -4,11 +4,12 @@ import mimetypes
 from importlib import resources
 from pathlib import Path
 
-from dash import ClientsideFunction, Dash, Input, dcc, html
+from dash import ClientsideFunction, Dash, Input
 from flask import Blueprint
 
 from epi_dash.web.editor import add_editor, editor_layout
 from epi_dash.web.layout import page
+from epi_dash.web.lessons import add_lessons, lessons_layout
 from epi_dash.web.model_page import add_model_page
 from epi_dash.web.results import Results
 from epi_dash.web.routes import api
@@ -53,10 +54,11 @@ def create_app(settings: Settings | None = None) -> Dash:
     server.register_blueprint(api(results), url_prefix=f"{prefix}api")
     server.before_request(results.compiler.warm_up)
 
-    app.layout = page(settings, editor_layout(), html.Div(dcc.Store(id="lesson-place"), id="lesson"))
+    app.layout = page(settings, editor_layout(), lessons_layout())
     app.clientside_callback(ClientsideFunction("epiDash", "receive"), Input("request", "data"))
     add_model_page(app, results)
     add_scenario_upload(app)
+    add_lessons(app, results)
     if settings.editor:
         add_editor(app, settings)
     harden(server, settings, app.csp_hashes())

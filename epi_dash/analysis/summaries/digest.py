@@ -1,6 +1,7 @@
 """A batch of paths, and the form that every summary of one takes."""
 
-import io
+import json
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,8 +9,8 @@ import numpy as np
 from epi_dash.analysis.simulation import Plan
 from epi_dash.engine.ensemble import Ensemble
 
-SAMPLES = 201
-_POOLED_TIMES = 40
+SAMPLES = 151
+_POOLED_TIMES = 24
 
 
 @dataclass(frozen=True)
@@ -69,21 +70,22 @@ class Digest:
         return Digest(paths, averaged, self.fixed, joined)
 
     def to_bytes(self) -> bytes:
-        parts = {"averaged": self.averaged, "fixed": self.fixed, "joined": self.joined}
-        arrays = {f"{kind}.{name}": value for kind, part in parts.items() for name, value in part.items()}
-        buffer = io.BytesIO()
-        np.savez(buffer, allow_pickle=False, paths=self.paths, **arrays)
-        return buffer.getvalue()
+        """A line of JSON, then the raw arrays. `np.savez` takes ten times as long, at every slider move."""
+        parts = (self.averaged, self.fixed, self.joined)
+        arrays = [(kind, name, np.asarray(v)) for kind, part in enumerate(parts) for name, v in part.items()]
+        index = [(kind, name, array.dtype.str, array.shape) for kind, name, array in arrays]
+        header = json.dumps([self.paths, index]).encode()
+        return b"".join([header, b"\n", *(array.tobytes() for _, _, array in arrays)])
 
     @classmethod
     def from_bytes(cls, content: bytes) -> "Digest":
-        parts: dict[str, dict[str, np.ndarray]] = {"averaged": {}, "fixed": {}, "joined": {}}
-        with np.load(io.BytesIO(content), allow_pickle=False) as archive:
-            for key in archive.files:
-                kind, _, name = key.partition(".")
-                if name:
-                    parts[kind][name] = archive[key]
-            return cls(int(archive["paths"]), **parts)
+        position = content.index(b"\n") + 1
+        paths, index = json.loads(content[:position])
+        parts: list[dict[str, np.ndarray]] = [{}, {}, {}]
+        for kind, name, dtype, shape in index:
+            array = np.frombuffer(content, dtype, math.prod(shape), position)
+            parts[kind][name], position = array.reshape(shape).copy(), position + array.nbytes
+        return cls(paths, *parts)
 
 
 def quantiles(ordered: np.ndarray, levels: tuple[float, ...]) -> np.ndarray:

@@ -106,7 +106,7 @@ def tipping_figure(
     ]
     finite = rate[np.isfinite(rate)]
     # Λ may dive towards −∞; the part near zero is what matters.
-    high = max(finite.max(initial=0), 0.15 * -finite.min(initial=0), 1e-9)
+    high = max(finite.max(initial=0), np.nan_to_num(calm, posinf=0).max(), 0.15 * -finite.min(initial=0), 1e-9)
     low = max(
         min(finite.min(initial=0), -0.15 * high),
         -4 * max(high, np.median(np.abs(finite)) if finite.size else 0),
@@ -219,7 +219,7 @@ def map_figure(
         )
         right = covered & ~wrong & own
         label = f"{text(criterion.name)}: {criterion.claims}" + ("" if covered.any() else " (nowhere here)")
-        marker = {"symbol": symbol, "size": 5 * style.scale, "color": faded(style.ink, 0.55)}
+        marker = {"symbol": symbol, "size": 6.5 * style.scale, "color": faded(style.ink, 0.55)}
         unseen = {"hoverinfo": "skip", "hovertemplate": None}
         data.append(
             points(np.r_[columns[right], np.nan], np.r_[heights[right], np.nan], marker, label, **unseen)

@@ -118,7 +118,7 @@ class Style:
                 "autoexpand": False,
             },
             "showlegend": False,
-            "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "bgcolor": "rgba(0,0,0,0)"},
+            "legend": {"orientation": "h", "traceorder": "normal", "x": 0, "y": 1, "yanchor": "bottom", "bgcolor": "rgba(0,0,0,0)"},
             "hovermode": "closest",
             **more,
         }
@@ -167,12 +167,12 @@ def name_of(quantity: Quantity, long: bool = False) -> str:
 
 
 def time_title(model: Model) -> str:
-    return f"time ({text(model.time_unit)})" if model.time_unit else "time"
+    return f"time ({text(model.time_unit).removesuffix('s')}s)" if model.time_unit else "time"
 
 
 def round_up(value: float) -> float:
     """Round axis ends hold still while a slider moves, which is calmer and far quicker to paint."""
-    if not 0 < value < math.inf:
+    if not 1e-35 < value < math.inf:  # plots are float32
         return 1.0
     decade = 10.0 ** math.floor(math.log10(value))
     return decade * next(
