@@ -76,7 +76,9 @@ def list_card(shelf: Shelf, notice: str = "") -> Card:
         for name, cause in shelf.broken.items()
     ]
     heading = box(_focused(html.H2("Lessons")), _button("Close", "close"), className="lesson-head")
-    return Card("list", [heading, *_notice(notice), html.Ol(entries, className="lesson-list"), *broken], [])
+    return Card(
+        "list", [heading, *_notice(notice), html.Ol(entries, className="lesson-entries"), *broken], []
+    )
 
 
 def _heading(name: str, lesson: Lesson, index: int) -> Component:
