@@ -1,24 +1,26 @@
-// Draws the server's figures with plotly.js.
+// Draws the server's figures. The two live ones are sketched at once, and handed to plotly.js, with its hover
+// labels and zoom, when the pointer comes over them or the hand rests.
 import { byId } from "./dom.js";
+import { sketch } from "./sketch.js";
 
 const CONFIG = { displayModeBar: false, showSendToCloud: false, typesetMath: false, doubleClick: "reset" };
-const AT_ONCE = { mode: "immediate", transition: { duration: 0 }, frame: { duration: 0, redraw: false } };
-const NUMBERS = ["x", "y", "x0", "dx"];
+const LIVE = ["paths-figure", "distributions-figure"];
+const REST_MILLISECONDS = 2500;
 const TOUCH = matchMedia("(pointer: coarse)").matches;
 
-export const plotlyLoaded = new Promise((loaded) => {
-  if (window.Plotly) loaded();
-  else byId("plotly").addEventListener("load", loaded);
-});
+let plotly = null;
+let resting = 0;
 
-const drawn = new WeakMap();
+// Not before it is needed: reading plotly.js would hold up the first picture.
+function loadPlotly() {
+  return (plotly ??= new Promise((loaded, failed) => {
+    const src = new URL("../../plotly/plotly.min.js", import.meta.url);
+    const onerror = () => ((plotly = null), failed(new Error("plotly.js could not be loaded.")));
+    document.head.append(Object.assign(document.createElement("script"), { src, onload: () => loaded(window.Plotly), onerror }));
+  }));
+}
+
 const sizeOf = (element) => ({ width: element.clientWidth, height: element.clientHeight });
-
-const resizes = new ResizeObserver((entries) => {
-  for (const { target } of entries) {
-    if (target.clientWidth && drawn.has(target)) requestAnimationFrame(() => draw(target.id, drawn.get(target)?.figure ?? {}));
-  }
-});
 
 function unpacked(values) {
   if (!values?.bdata || values.shape) return values;
@@ -26,50 +28,66 @@ function unpacked(values) {
   return new (values.dtype === "f4" ? Float32Array : Float64Array)(bytes.buffer);
 }
 
-const withArrays = (trace) => ({ ...trace, x: unpacked(trace.x), y: unpacked(trace.y) });
+const resizes = new ResizeObserver((entries) => {
+  for (const { target } of entries) {
+    if (target.clientWidth && JSON.stringify(sizeOf(target)) !== JSON.stringify(target.size)) draw(target.id, target.figure);
+  }
+});
 
-// Everything but the numbers. While it stays the same, the axes need not be drawn again.
-function frameOf({ data, layout }, size) {
-  const fixedAxes = Object.entries(layout).every(([key, axis]) => !/^[xy]axis/.test(key) || axis.range);
-  if (!fixedAxes || data.some((trace) => trace.type !== "scatter" || trace.text?.length > 2)) return null;
-  const styles = data.map((trace) => Object.entries(trace).map(([key, value]) => (NUMBERS.includes(key) ? key : value)));
-  return JSON.stringify([layout, size, styles]);
+function prepare(element) {
+  const [plot, canvas] = ["div", "canvas"].map((tag) => document.createElement(tag));
+  Object.assign(element, { plot, canvas: Object.assign(canvas, { hidden: true }) }).append(plot, canvas);
+  element.addEventListener("pointermove", ({ buttons }) => buttons || handOver(element));
+  resizes.observe(element);
 }
 
-export function moveTraces(element, data, traces) {
-  // A newer move interrupts this one, which plotly reports as a rejection.
-  return Plotly.animate(element, { data, traces }, AT_ONCE).catch(() => {});
+async function plot(element) {
+  const Plotly = await loadPlotly();
+  const { figure, size, plot } = element;
+  const first = !plot.on;
+  await Plotly.react(plot, figure.data, { ...structuredClone(figure.layout), ...size, dragmode: TOUCH ? false : "zoom" }, CONFIG);
+  if (first) plot.on("plotly_click", ({ points }) => element.dispatchEvent(new CustomEvent("pick", { bubbles: true, detail: points[0] })));
+  if (figure === element.figure && !element.playing) element.canvas.hidden = true;
 }
 
-export async function draw(id, figure, force = false) {
+async function handOver(element) {
+  if (!element.figure || element.canvas.hidden || element.playing || element.handing || !element.clientWidth) return;
+  element.handing = true;
+  await plot(element).catch(() => {}); // the sketch stays
+  element.handing = false;
+}
+
+function handOverAtRest() {
+  clearTimeout(resting);
+  const held = () => document.querySelector("input:active") || byId("page").dataset.status === "working";
+  resting = setTimeout(() => (held() ? handOverAtRest() : LIVE.map(byId).forEach(handOver)), REST_MILLISECONDS);
+}
+
+// Shows something other than the element's own figure, until that is drawn again.
+export function showSketch(element, figure) {
+  sketch(element.canvas, figure, element.size);
+  element.canvas.hidden = false;
+}
+
+export async function draw(id, { data, layout }) {
   const element = byId(id);
-  element.closest("figure").classList.toggle("empty", !figure.data);
-  if (!figure.data || !element.clientWidth) return;
-  const [before, size] = [drawn.get(element), sizeOf(element)];
-  const frame = frameOf(figure, size);
-  if (before?.figure === figure && !force && JSON.stringify(before.size) === JSON.stringify(size)) return;
-  drawn.set(element, { figure, frame, size });
-  const data = figure.data.map(withArrays);
-  if (frame && frame === before?.frame && !force) {
-    await moveTraces(element, data.map((trace) => Object.fromEntries(NUMBERS.filter((key) => trace[key] !== undefined).map((key) => [key, trace[key]]))));
-    return;
-  }
-  const layout = { ...structuredClone(figure.layout), ...size, dragmode: TOUCH ? false : "zoom" };
-  await Plotly.react(element, data, layout, CONFIG);
-  if (!before) {
-    resizes.observe(element);
-    element.on("plotly_click", ({ points }) => element.dispatchEvent(new CustomEvent("pick", { bubbles: true, detail: points[0] })));
-  }
+  element.closest("figure").classList.toggle("empty", !data);
+  if (!data) return;
+  if (!element.plot) prepare(element);
+  element.figure = { data: data.map((trace) => ({ ...trace, x: unpacked(trace.x), y: unpacked(trace.y) })), layout };
+  element.size = sizeOf(element);
+  if (!element.size.width) return;
+  if (!LIVE.includes(id)) return plot(element);
+  showSketch(element, element.figure);
+  handOverAtRest();
 }
-
-export const figureIn = (element) => drawn.get(element)?.figure;
 
 // With the legend that the page shows as HTML.
 export async function imageOf(id, format) {
-  const { data, layout } = structuredClone(figureIn(byId(id)));
+  const { data, layout } = structuredClone(byId(id).figure);
   const margin = { ...layout.margin, autoexpand: true };
   const size = { width: Math.max(byId(id).clientWidth, 720), height: Math.max(byId(id).clientHeight + 40, 460) };
   const figure = { data, layout: { ...layout, margin, showlegend: true }, config: CONFIG };
-  const address = await Plotly.toImage(figure, { format, ...size, scale: format === "png" ? 2 : 1 });
+  const address = await (await loadPlotly()).toImage(figure, { format, ...size, scale: format === "png" ? 2 : 1 });
   return (await fetch(address)).blob();
 }

@@ -1,7 +1,7 @@
 // The gate: one request in flight, then the latest state. Long jobs go stage by stage through a second gate.
 import { placeSliders, rebuild, showError, showMode, showText } from "./controls.js";
 import { byId, fill, notify, pause, setStatus } from "./dom.js";
-import { draw, plotlyLoaded } from "./figures.js";
+import { draw } from "./figures.js";
 import { stopPlaying } from "./play.js";
 import { Refusal, ask } from "./server.js";
 import { changed, commit, page, share } from "./state.js";
@@ -20,7 +20,6 @@ export let clickTargets = {};
 const mark = (status) => (byId("page").dataset.status = status);
 
 async function paint({ html, figures }) {
-  if (Object.keys(figures).length) await plotlyLoaded;
   fill(html);
   await Promise.all(Object.entries(figures).map(([id, figure]) => draw(id, figure)));
 }

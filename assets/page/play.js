@@ -1,6 +1,6 @@
 // Reveals the paths over time while the histograms fill.
 import { byId, notify } from "./dom.js";
-import { draw, figureIn, moveTraces } from "./figures.js";
+import { draw, showSketch } from "./figures.js";
 import { ask } from "./server.js";
 import { page } from "./state.js";
 
@@ -19,18 +19,14 @@ function heightsAt(row, frame) {
 function showFrame() {
   const [paths, distributions] = [byId("paths-figure"), byId("distributions-figure")];
   const time = film.times[film.frame];
-  const { l, r, b } = figureIn(paths).layout.margin;
+  const { l, r, b } = paths.figure.layout.margin;
   const hidden = (1 - time / film.times.at(-1)) * (paths.clientWidth - l - r);
   film.curtain.style.cssText = `right:${r}px;bottom:${b}px;width:${hidden}px`;
   film.curtain.textContent = `t = ${Number(time.toPrecision(3))}${time < film.burnIn ? ", burn-in" : ""}`;
-  const [data, traces] = [[], []];
-  figureIn(distributions).data.forEach(({ meta = "" }, index) => {
-    if (!meta) return;
-    const row = Number(meta.split(" ")[1]);
-    data.push(meta === "smooth" ? { opacity: 0 } : { y: heightsAt(row, film.frame), opacity: time < film.burnIn ? 0.5 : 1 });
-    traces.push(index);
-  });
-  if (traces.length) moveTraces(distributions, data, traces);
+  const filling = (trace) => ({ ...trace, y: heightsAt(Number(trace.meta.split(" ")[1]), film.frame), opacity: time < film.burnIn ? 0.5 : 1 });
+  const data = distributions.figure.data.filter(({ meta }) => meta !== "smooth").map((trace) => (trace.meta ? filling(trace) : trace));
+  distributions.playing = { ...distributions.figure, data };
+  showSketch(distributions, distributions.playing);
 }
 
 export function stopPlaying() {
@@ -39,7 +35,8 @@ export function stopPlaying() {
   film.curtain.remove();
   film = null;
   byId("play").textContent = "▶ Play";
-  draw("distributions-figure", figureIn(byId("distributions-figure")), true);
+  byId("distributions-figure").playing = null;
+  draw("distributions-figure", byId("distributions-figure").figure);
 }
 
 export async function togglePlay() {

@@ -29,6 +29,13 @@ def _assets() -> Path:
     return installed if installed.is_dir() else Path(__file__).parents[2] / "assets"
 
 
+def _index(prefix: str) -> str:
+    # Named here, the modules load together instead of one import after another.
+    modules = sorted(path.name for path in (_assets() / "page").glob("*.js"))
+    links = "".join(f'<link rel="modulepreload" href="{prefix}assets/page/{name}">' for name in modules)
+    return _INDEX.replace("</head>", f'<link rel="icon" href="{prefix}assets/icon.svg">{links}</head>')
+
+
 def create_app(settings: Settings | None = None) -> Dash:
     settings = settings or Settings.from_environment()
     prefix = settings.url_prefix
@@ -40,8 +47,7 @@ def create_app(settings: Settings | None = None) -> Dash:
         url_base_pathname=prefix,
         assets_folder=str(_assets()),
         assets_path_ignore=["^page$"],  # modules, which bridge.js imports
-        index_string=_INDEX.replace("<head>", f'<head><link rel="icon" href="{prefix}assets/icon.svg">'),
-        external_scripts=[{"src": f"{prefix}plotly/plotly.min.js", "async": "async", "id": "plotly"}],
+        index_string=_index(prefix),
         add_log_handler=False,
     )
     server = app.server

@@ -23,7 +23,7 @@ class Dashboard:
     def __init__(self, browser, url, size=(1366, 768), **context):
         viewport = {"width": size[0], "height": size[1]}
         self.url, self.page = url, browser.new_context(viewport=viewport, **context).new_page()
-        self.page.set_default_timeout(60_000)
+        self.page.set_default_timeout(40_000)
         self.problems, self.requests, self.refusals_expected = [], [], False
         self.page.on("pageerror", lambda error: self.problems.append(str(error)))
         self.page.on("console", self._on_console)
@@ -100,5 +100,5 @@ class Dashboard:
 
     def traces(self, figure, name):
         """The y values of every trace of that name, as plotted."""
-        script = "(plot, name) => plot._fullData.filter(t => t.name === name).map(t => Array.from(t.y))"
+        script = "(plot, name) => (plot.playing ?? plot.figure).data.filter(t => t.name === name).map(t => Array.from(t.y))"
         return self.element(f"{figure}-figure").evaluate(script, name)

@@ -37,7 +37,7 @@ def paths_figure(model: Model, digest: Digest, pinned: Pinned, log: bool, style:
         left=_MARGIN,
         annotations=[],
         xaxis=style.axis(
-            time_title(model), range=[0, t[-1]], anchor=f"y{suffix(count - 1)}", showgrid=False, showline=True
+            time_title(model), range=[0, t[-1]], anchor=f"y{suffix(count - 1)}", nticks=8, showgrid=False, showline=True
         ),
     )
     layout["shapes"] = [

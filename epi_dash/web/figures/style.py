@@ -102,10 +102,10 @@ class Style:
         plain = {
             "gridcolor": self.grid,
             "linecolor": self.muted,
-            "zeroline": False,
+            "zeroline": False, "showline": False,
             "exponentformat": "power",
         }
-        return {**plain, "title": {"text": title, "standoff": 6}, "automargin": False, **more}
+        return {**plain, "title": {"text": title, "standoff": 6, "font": {"size": round(12 * self.scale)}}, "automargin": False, **more}
 
     def layout(self, left: int = 56, bottom: int = 38, top: int = 8, right: int = 12, **more: Any) -> Figure:
         margins = {"l": left, "b": bottom, "t": top, "r": right}
@@ -171,7 +171,7 @@ def time_title(model: Model) -> str:
 
 
 def round_up(value: float) -> float:
-    """Round axis ends hold still while a slider moves, which is calmer and far quicker to paint."""
+    """Round axis ends hold still while a slider moves, so the eye can follow the curves."""
     if not 1e-35 < value < math.inf:  # plots are float32
         return 1.0
     decade = 10.0 ** math.floor(math.log10(value))

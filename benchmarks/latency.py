@@ -1,0 +1,149 @@
+"""What a person waits for, in Chromium, on a server with an empty result cache."""
+
+import random
+import statistics
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+from playwright.sync_api import Browser, sync_playwright
+
+from benchmarks.report import table
+from epi_dash.catalog import BUILT_IN, catalog_model
+from tests.browser.dashboard import Dashboard, launch, serving
+from tests.services import Service, wait_until
+
+MOVES = 30
+
+# From the slider's event until the frame with the new plots and verdict has been drawn.
+_MOVE = """async ([slider, position]) => {
+  const painted = new Promise((done) => document.addEventListener("epi-dash-painted", done, { once: true }));
+  const start = performance.now();
+  slider.value = position;
+  slider.dispatchEvent(new Event("input", { bubbles: true }));
+  await painted;
+  await new Promise((done) => requestAnimationFrame(() => setTimeout(done)));
+  const reply = performance.getEntriesByType("resource").findLast(({ name }) => name.endsWith("api/view"));
+  performance.clearResourceTimings();
+  return [performance.now() - start, reply.duration, reply.decodedBodySize];
+}"""
+_RECORD_PAINTS = """() => {
+  window.paints = [];
+  document.addEventListener("epi-dash-painted", () => requestAnimationFrame(() => paints.push(performance.now())));
+  return performance.now();
+}"""
+
+
+def _moves(dashboard: Dashboard) -> np.ndarray:
+    """A walk in small steps around the preset, never twice to the same value."""
+    slider = dashboard.page.locator(".featured input[type=range]").first.element_handle()
+    assert slider is not None
+    low, high, here = slider.evaluate("s => (s.step = 'any', [+s.min, +s.max, +s.value])")
+    results, walk = [], random.Random(0)
+    for _ in range(MOVES):
+        here = min(high, max(low, here + (high - low) * walk.uniform(-0.03, 0.03)))
+        results.append(dashboard.page.evaluate(_MOVE, [slider, here]))
+        dashboard.ready()
+    return np.array(results)
+
+
+def _drag(dashboard: Dashboard) -> float:
+    """Repaints a second while the first slider is dragged over most of its length."""
+    key = dashboard.page.locator(".featured input[type=range]").first.get_attribute("data-key")
+    start = dashboard.page.evaluate(_RECORD_PAINTS)
+    dashboard.drag(key, 0.1, 0.8, steps=80, pause=16)
+    asked = [request.post_data_json for request in dashboard.requests if request.url.endswith("api/view")]
+    assert asked[-1]["state"][key] == dashboard.element(f"box-{key}").input_value()
+    paints = sorted(set(dashboard.page.evaluate("paints")))
+    return 1000 * len(paints) / (paints[-1] - start)
+
+
+def _sliders(browser: Browser, server: Service) -> None:
+    rows, everything = [], []
+    for model in BUILT_IN:
+        for preset in catalog_model(model).presets:
+            dashboard = Dashboard(browser, server.url + "/").open(f"model={model}&preset={preset}")
+            total, waited, size = _moves(dashboard).T
+            everything += list(total)
+            figures = (np.median(total), np.quantile(total, 0.95), np.median(waited), size.max() / 1000)
+            rows.append([f"{model} {preset}", *(f"{x:.0f}" for x in figures), f"{_drag(dashboard):.1f}"])
+            dashboard.page.context.close()
+    rows.append(["all", f"{np.median(everything):.0f}", f"{np.quantile(everything, 0.95):.0f}", "", "", ""])
+    header = ["preset", "median ms", "p95 ms", "of which server ms", "reply kB, unpacked", "repaints/s in a drag"]
+    table(f"Slider move to repainted page, {MOVES} uncached moves each, 1,000 paths", header, rows)
+
+
+def _first_plot(browser: Browser, folder: Path, cache: Path) -> float:
+    dashboard, start = Dashboard(browser, ""), time.perf_counter()
+    with serving(folder, cache_dir=cache) as server:
+        dashboard.page.goto(f"{server.url}/?seed={random.randrange(10**9)}", wait_until="commit")
+        dashboard.page.wait_for_selector("#distributions-figure canvas")
+        elapsed = time.perf_counter() - start
+        dashboard.page.context.close()
+        _wait_until_ready(server)
+    return elapsed
+
+
+def _wait_until_ready(server: Service) -> None:
+    wait_until(lambda: time.sleep(0.2) or server.request("/healthz")[0] == 200, 120)
+
+
+def _map(browser: Browser, server: Service, model: str) -> list[str]:
+    dashboard = Dashboard(browser, server.url + "/").open(f"model={model}")
+    dashboard.page.evaluate(_RECORD_PAINTS)
+    script = """async () => {
+      const start = performance.now(), frame = () => new Promise((done) => requestAnimationFrame(done));
+      document.getElementById("tab-map").click();
+      while (!document.querySelector("#map-figure image")) await frame();
+      const coarse = performance.now() - start;
+      while (!document.getElementById("job").hidden) await frame();
+      return [coarse, performance.now() - start];
+    }"""
+    coarse, whole = dashboard.page.evaluate(script)
+    dashboard.page.context.close()
+    return [f"regime map of {model}: coarse, then 41 × 41", f"{coarse / 1000:.2f} s, {whole / 1000:.1f} s"]
+
+
+def _apply(browser: Browser, server: Service) -> list[str]:
+    dashboard = Dashboard(browser, server.url + "/").open("tab=editor")
+    dashboard.page.wait_for_selector("#editor-preview mjx-container")
+    text = catalog_model("seirs").text.replace("alpha*I", "alpha*I^2").replace("beta2*S*E", "2*beta2*S*E")
+    dashboard.element("editor-text").fill(text)
+    dashboard.page.wait_for_timeout(1500)
+    start = time.perf_counter()
+    dashboard.element("editor-apply").click()
+    dashboard.page.wait_for_url("**model=typed**")
+    dashboard.ready()
+    elapsed = time.perf_counter() - start
+    dashboard.page.context.close()
+    return ["applying a new four-compartment model", f"{elapsed:.1f} s"]
+
+
+def _refine(browser: Browser, server: Service) -> list[str]:
+    dashboard, process, peak = Dashboard(browser, server.url + "/").open(), psutil.Process(server.process.pid), 0
+    start = time.perf_counter()
+    dashboard.page.get_by_role("button", name="Refine").click()
+    while dashboard.element("job").is_visible():
+        peak = max(peak, process.memory_info().rss)
+        time.sleep(0.03)
+    elapsed = time.perf_counter() - start
+    assert dashboard.text("paths-title").startswith("100,000")
+    dashboard.page.context.close()
+    return ["refining the opening page to 100,000 paths", f"{elapsed:.1f} s, server at {peak / 1e6:.0f} MB"]
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as name, sync_playwright() as playwright:
+        folder, browser = Path(name), launch(playwright)
+        cache = folder / "cache"
+        rows = [["first ever start to first plot", f"{_first_plot(browser, folder, cache):.1f} s"]]
+        again = statistics.median(_first_plot(browser, folder, cache) for _ in range(5))
+        rows.append(["start to first plot, kernels cached (median of 5)", f"{again:.1f} s"])
+        with serving(folder, cache_dir=cache) as server:
+            _wait_until_ready(server)
+            _sliders(browser, server)
+            rows += [_map(browser, server, model) for model in BUILT_IN]
+            rows += [_apply(browser, server), _refine(browser, server)]
+        table("Other waits", ["what", "measured"], rows)
