@@ -13,7 +13,7 @@ run:
 test:
 	@$(PYTHON) scripts/environment.py dev
 	@$(BIN)/python -m scripts.programs
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 bench:
 	@$(PYTHON) scripts/environment.py dev bench

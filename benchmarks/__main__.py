@@ -3,7 +3,9 @@
 import argparse
 import importlib
 
-from benchmarks.report import hardware
+import psutil
+
+from benchmarks.report import hardware, stolen
 
 NAMES = ("throughput", "scale", "latency", "load")
 
@@ -17,7 +19,9 @@ def main() -> None:
     print(hardware())
     for name in names:
         print(f"\n## {name.capitalize()}", flush=True)
+        before = psutil.cpu_times()
         importlib.import_module(f"benchmarks.{name}").main()
+        print(stolen(before, psutil.cpu_times()))
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ _MOVE = """async ([slider, position]) => {
 }"""
 _RECORD_PAINTS = """() => {
   window.paints = [];
-  document.addEventListener("epi-dash-painted", () => requestAnimationFrame(() => paints.push(performance.now())));
+  document.addEventListener("epi-dash-painted", () => requestAnimationFrame((time) => paints.push(time)));
   return performance.now();
 }"""
 
@@ -71,7 +71,14 @@ def _sliders(browser: Browser, server: Service) -> None:
             rows.append([f"{model} {preset}", *(f"{x:.0f}" for x in figures), f"{_drag(dashboard):.1f}"])
             dashboard.page.context.close()
     rows.append(["all", f"{np.median(everything):.0f}", f"{np.quantile(everything, 0.95):.0f}", "", "", ""])
-    header = ["preset", "median ms", "p95 ms", "of which server ms", "reply kB, unpacked", "repaints/s in a drag"]
+    header = [
+        "preset",
+        "median ms",
+        "p95 ms",
+        "of which server ms",
+        "reply kB, unpacked",
+        "repaints/s in a drag",
+    ]
     table(f"Slider move to repainted page, {MOVES} uncached moves each, 1,000 paths", header, rows)
 
 
@@ -122,7 +129,11 @@ def _apply(browser: Browser, server: Service) -> list[str]:
 
 
 def _refine(browser: Browser, server: Service) -> list[str]:
-    dashboard, process, peak = Dashboard(browser, server.url + "/").open(), psutil.Process(server.process.pid), 0
+    dashboard, process, peak = (
+        Dashboard(browser, server.url + "/").open(),
+        psutil.Process(server.process.pid),
+        0,
+    )
     start = time.perf_counter()
     dashboard.page.get_by_role("button", name="Refine").click()
     while dashboard.element("job").is_visible():

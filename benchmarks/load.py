@@ -71,7 +71,12 @@ def _classroom(server: Service, scenarios: list[tuple[str, str]], seconds: int) 
     with ThreadPoolExecutor(USERS) as pool:
         moves = [move for moves in pool.map(user, range(USERS)) for move in moves]
     waits, rate = [1000 * move[0] for move in moves], len(moves) / (time.perf_counter() - start)
-    row = [f"{rate:.1f}", f"{np.median(waits):.0f}", f"{np.quantile(waits, 0.95):.0f}", str(sum(m[1] for m in moves))]
+    row = [
+        f"{rate:.1f}",
+        f"{np.median(waits):.0f}",
+        f"{np.quantile(waits, 0.95):.0f}",
+        str(sum(m[1] for m in moves)),
+    ]
     return row, [move[2:] for move in moves]
 
 
@@ -86,7 +91,9 @@ def _long_jobs(server: Service) -> Iterator[list[int]]:
             state, stage = {"model": "sei", "set.K": repr(draw.uniform(0.7, 0.9))}, 0
             while stage is not None and not stop.is_set():
                 stages.append(stage)
-                stage = json.loads(_patiently(server, f"job/{job}", False, state=state, stage=stage)[0])["next"]
+                stage = json.loads(_patiently(server, f"job/{job}", False, state=state, stage=stage)[0])[
+                    "next"
+                ]
 
     with ThreadPoolExecutor(1) as pool:
         job = pool.submit(work)
@@ -115,7 +122,10 @@ def _crowd(server: Service) -> str:
     with ThreadPoolExecutor(CROWD) as pool:
         answers, waits = zip(*pool.map(visit, range(CROWD)), strict=True)
     assert len(set(answers)) == 1
-    return f"all served, {len(files) + 2} requests each; median {np.median(waits):.1f} s, slowest {max(waits):.1f} s"
+    return (
+        f"all served, {len(files) + 2} requests each; median {np.median(waits):.1f} s, "
+        f"slowest {max(waits):.1f} s"
+    )
 
 
 def _burst(server: Service) -> str:
@@ -165,14 +175,29 @@ def main() -> None:
             rows = [
                 ["spread over the 16 presets", *spread],
                 ["all on the opening page", *home],
-                [f"spread, for 20 s, beside one user's maps and refinements ({len(stages)} stages done)", *disturbed],
+                [
+                    f"spread, for 20 s, beside one user's maps and refinements ({len(stages)} stages done)",
+                    *disturbed,
+                ],
             ]
             title = f"{USERS} users, each moving a slider to a new value once a second for {SECONDS} s"
             table(title, ["users", "moves/s", "median ms", "p95 ms", "busy"], rows)
-            rows = [[f"{CROWD} users open one link within 10 s", _crowd(server)], ["150 new requests at once", _burst(server)]]
+            rows = [
+                [f"{CROWD} users open one link within 10 s", _crowd(server)],
+                ["150 new requests at once", _burst(server)],
+            ]
         with _fresh_server(Path(name)) as server:
-            alone = [hashlib.sha256(_patiently(server, "view", state=state)[0]).digest() for state, _ in answers]
+            alone = [
+                hashlib.sha256(_patiently(server, "view", state=state)[0]).digest() for state, _ in answers
+            ]
             equal = sum(single == loaded for single, (_, loaded) in zip(alone, answers, strict=True))
-            rows.append(["answers under load that equal a lone user's, byte for byte", f"{equal} of {len(answers)}"])
-            rows.append([f"memory after each fifth of {MEMORY_REQUESTS:,} uncached requests of 64 paths", _memory(server)])
+            rows.append(
+                ["answers under load that equal a lone user's, byte for byte", f"{equal} of {len(answers)}"]
+            )
+            rows.append(
+                [
+                    f"memory after each fifth of {MEMORY_REQUESTS:,} uncached requests of 64 paths",
+                    _memory(server),
+                ]
+            )
         table("Other loads", ["what", "measured"], rows)

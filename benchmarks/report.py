@@ -5,6 +5,7 @@ import platform
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from epi_dash.engine.machine import processor
 from epi_dash.engine.threads import thread_count
@@ -22,6 +23,13 @@ def hardware() -> str:
         f"{named[1] if named else platform.machine()} ({target}, {widest}), {thread_count()} threads, "
         f"{platform.system()}, Python {platform.python_version()}, {versions}"
     )
+
+
+def stolen(before: Any, after: Any) -> str:
+    """On a virtual machine, the time that the host gave to others while this one wanted to run."""
+    lost = getattr(after, "steal", 0) - getattr(before, "steal", 0)
+    used = after.user + after.system - before.user - before.system
+    return f"\nThe host withheld {100 * lost / (lost + used):.0f} % of the processor time asked for."
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -36,9 +36,13 @@ def private_directory(name: str) -> Path:
 def _temporary_directory(wanted: Path, reason: str) -> Path:
     folder = Path(tempfile.mkdtemp(prefix="epi-dash-"))
     log.warning("Cannot use %s (%s); using %s until exit. Set EPI_DASH_CACHE_DIR.", wanted, reason, folder)
-    owner = os.getpid()
-    atexit.register(lambda: os.getpid() == owner and shutil.rmtree(folder, ignore_errors=True))
+    atexit.register(_remove, folder, os.getpid())
     return folder
+
+
+def _remove(folder: Path, owner: int) -> None:
+    if os.getpid() == owner:  # a forked worker inherits this handler, but not the folder
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def write_atomically(path: Path, content: bytes) -> None:

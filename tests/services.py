@@ -17,6 +17,8 @@ from scripts.programs import find
 ROOT = Path(__file__).parents[1]
 NGINX_USER, NGINX_PASSWORD = "ada", "lovelace"
 CHROMIUM_FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+# The browser's own address bar would otherwise start a renderer for every window.
+CHROMIUM_FLAGS += ["--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup"]
 
 
 def program(name: str) -> str:

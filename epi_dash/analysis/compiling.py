@@ -11,9 +11,12 @@ from epi_dash.language import Model
 
 
 def _requests(model: Model, schemes: Sequence[str]) -> list[kernels.Request]:
-    linear = linearised(disease_free(model))
-    systems: list[kernels.Request] = [(full_system(model), scheme) for scheme in schemes]
-    return [kernels.DRIVER, *systems, *([(linear.system, "positive")] if linear.needs_kernel else [])]
+    free = disease_free(model)
+    systems = [full_system(model), full_system(model.calm)]
+    for linear in map(linearised, [free, disease_free(model.calm)] if free.forced else [free]):
+        systems += [linear.system] if linear.needs_kernel else []
+    requests = [*((system, "positive") for system in systems), *((systems[0], scheme) for scheme in schemes)]
+    return [kernels.DRIVER, *dict.fromkeys(requests)]
 
 
 def is_compiled(model: Model, schemes: Sequence[str] = ("positive",)) -> bool:

@@ -10,7 +10,7 @@ import sympy
 from epi_dash.analysis import host_law
 from epi_dash.analysis.disease_free import DiseaseFree, disease_free
 from epi_dash.analysis.host_law import Fate
-from epi_dash.analysis.systems import MODELS_KEPT, cell_of, symbols_of, without_noise
+from epi_dash.analysis.systems import MODELS_KEPT, cell_of, symbols_of
 from epi_dash.engine.algebra import Formulas, derivative
 from epi_dash.language import Scenario
 
@@ -93,8 +93,7 @@ def _reproduction_number(new: np.ndarray, transitions: np.ndarray, slowest_exit:
 
 
 def noise_free(free: DiseaseFree, cells: np.ndarray) -> NoiseFree:
-    model, (parameters, starts) = free.model, free.split(cells)
-    parameters = without_noise(model, parameters)
+    model, parameters = free.model, free.split(cells)[0]
     host_field, linear = _formulas(free)
     times = free.longest_period(cells)[:, None] * _PHASES if free.forced else np.zeros((len(cells), 1))
 
@@ -105,7 +104,7 @@ def noise_free(free: DiseaseFree, cells: np.ndarray) -> NoiseFree:
 
     relaxation = np.full(len(cells), np.inf)
     if free.has_exact_law:
-        host, fate = host_law.equilibrium(free, np.hstack([parameters, starts]))
+        host, fate = host_law.equilibrium(free, cells)
     else:
         host, jacobian = _settle(lambda x: averaged(host_field, parameters, x), free.host_start(cells))
         # Each fixed total gives one zero eigenvalue; a further one means a whole line of equilibria.
@@ -139,10 +138,10 @@ def _full_field(free: DiseaseFree) -> Formulas:
 
 def equilibria(scenario: Scenario) -> dict[str, np.ndarray]:
     """The "disease-free" and "endemic" equilibria of the noise-free system, where they exist."""
-    free, cell = disease_free(scenario.model), cell_of(scenario)
+    free, cell = disease_free(scenario.model.calm), cell_of(scenario)
     if free.forced:
         return {}
-    parameters = without_noise(free.model, np.array(scenario.parameters))
+    parameters = scenario.parameters
     seeded = np.array(scenario.initial) + 1e-6 * max(scenario.initial)
     healthy = seeded.copy()
     healthy[[*free.infected, *free.vanishing]] = 0

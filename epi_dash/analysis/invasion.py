@@ -10,7 +10,6 @@ from epi_dash.analysis.host_law import Fate, HostLaw, host_law
 from epi_dash.analysis.law import NO_STATIONARY_STATE
 from epi_dash.analysis.linearised import Linearised, linearised
 from epi_dash.analysis.lyapunov import FULL, Effort, Estimator
-from epi_dash.analysis.systems import without_noise
 from epi_dash.engine.threads import for_each
 from epi_dash.language import Model
 
@@ -86,7 +85,8 @@ def invasion(model: Model, cells: np.ndarray, effort: Effort = FULL) -> Invasion
     """`cells` has one row for each scenario: its parameters, then its starting values."""
     free = disease_free(model)
     linear, plain, obstacle = linearised(free), noise_free(free, cells), free.obstacles(cells)
-    parameters, starts = free.split(cells)
+    parameters, calm_free = free.split(cells)[0], disease_free(model.calm)
+    calm = plain if calm_free is free else noise_free(calm_free, cells)
     nonlinear = np.array([reason.endswith(NO_GROWTH_RATE) for reason in obstacle], dtype=bool)
     law = host_law(free, cells) if free.has_exact_law else None
     fate = plain.fate if law is None else law.fate
@@ -100,14 +100,14 @@ def invasion(model: Model, cells: np.ndarray, effort: Effort = FULL) -> Invasion
         still = ~linear.host_noise.stacked(*parameters.T, *plain.host.T, np.zeros(len(cells))).any(axis=1)
         rate = np.where(still & (plain.relaxation > 0), _at_rest(linear, parameters, plain.host), np.nan)
 
-    error, noise_free_rate = np.zeros(len(cells)), plain.growth_rate.copy()
+    error, noise_free_rate = np.zeros(len(cells)), calm.growth_rate.copy()
     simulated = np.isnan(rate) & np.isfinite(offset) & (obstacle == "") & linear.needs_kernel
     if simulated.any():
         noisy = Estimator(linear, cells, law, plain)
         # The averaged eigenvalue is not the growth rate under seasons, so that is simulated too.
         seasonal = None
         if free.host_is_forced or (free.forced and linear.size > 1):
-            seasonal = Estimator(linear, np.hstack([without_noise(model, parameters), starts]), None, plain)
+            seasonal = Estimator(linearised(calm_free), cells, None, calm)
 
         def estimate(cell: int) -> None:
             rate[cell], error[cell] = noisy.estimate(cell, offset[cell], effort)
@@ -122,5 +122,5 @@ def invasion(model: Model, cells: np.ndarray, effort: Effort = FULL) -> Invasion
     obstacle[np.isnan(rate) & (obstacle == "")] = "the growth rate while rare is undefined at these values"
     applies = obstacle == ""
     rate, error = np.where(applies, rate, np.nan), np.where(applies, error, np.nan)
-    R0 = np.where(nonlinear, np.nan, plain.R0)
+    R0 = np.where(nonlinear, np.nan, calm.R0)
     return Invasion(rate, error, simulated, obstacle, host_dies, R0, noise_free_rate, law)

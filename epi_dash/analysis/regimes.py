@@ -37,7 +37,7 @@ def pieces(side: int) -> list[np.ndarray]:
 def evaluate_piece(
     scenario: Scenario, paper: Paper | None, axes: Mapping[str, np.ndarray], piece: np.ndarray
 ) -> np.ndarray:
-    """Rows: RATE, ERROR, R0, then 1 or 0 for whether each criterion applies. `axes` has the rows' name first."""
+    """Rows: RATE, ERROR, R0, then whether each criterion applies. `axes` names the vertical one first."""
     cells, problems = (part[piece] for part in grid_cells(scenario, axes))
     found = invasion(scenario.model, cells, MAP)
     criteria = evaluate_criteria(scenario.model, paper, cells, found.R0, found.law).criteria

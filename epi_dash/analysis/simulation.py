@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epi_dash.analysis.systems import full_system, indices_of, is_linear_when_rare, without_noise
+from epi_dash.analysis.systems import full_system, indices_of, is_linear_when_rare
 from epi_dash.engine import layout
 from epi_dash.engine.ensemble import SPARE_PER_STEP, Ensemble, integrate, power_of_two_below
 from epi_dash.engine.schemes import SCHEMES
@@ -98,10 +98,10 @@ class Plan:
     def run(
         self, times: np.ndarray, first_path: int = 0, details: bool = False, noise: bool = True
     ) -> Ensemble:
-        model, parameters = self.scenario.model, np.array(self.scenario.parameters)
+        model = self.scenario.model
         return integrate(
-            full_system(model),
-            parameters if noise else without_noise(model, parameters),
+            full_system(model if noise else model.calm),
+            self.scenario.parameters,
             self.scenario.initial,
             times,
             dt=self.dt,

@@ -21,12 +21,6 @@ def indices_of(model: Model, names: tuple[str, ...]) -> Group:
     return tuple(i for i, compartment in enumerate(model.compartments) if compartment.name in names)
 
 
-def without_noise(model: Model, parameters: np.ndarray) -> np.ndarray:
-    """Removes the Itô correction that a Stratonovich declaration put into the drift."""
-    in_drift = set().union(*(f.free_symbols for f in model.drift))
-    return np.where([q.group == "noise" and q.symbol in in_drift for q in model.parameters], 0.0, parameters)
-
-
 def _probes(model: Model) -> list[np.ndarray]:
     """Fixed pseudo-random points. An identity that holds at all of them is taken to hold."""
     random = np.random.default_rng(0)

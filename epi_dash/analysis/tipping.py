@@ -1,5 +1,6 @@
 """The invasion rate along one parameter, its zeros, and the level at which the infection settles."""
 
+import itertools
 import math
 
 import numpy as np
@@ -37,8 +38,8 @@ def rate_curve(scenario: Scenario, name: str, values: np.ndarray, effort: Effort
 
 def brackets(rates: np.ndarray) -> list[tuple[int, int]]:
     """Pairs of points between which Λ changes sign, with only zeros between them."""
-    signed = np.flatnonzero(np.abs(rates) > 1e-10)
-    pairs = zip(signed[:-1], signed[1:], strict=True)
+    signed = np.flatnonzero(np.abs(rates) > 1e-10).tolist()
+    pairs = itertools.pairwise(signed)
     return [(a, b) for a, b in pairs if (rates[a] > 0) != (rates[b] > 0) and not np.isnan(rates[a:b]).any()]
 
 

@@ -1,5 +1,7 @@
 """A checked model: what a model file means, as symbols."""
 
+import dataclasses
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -82,6 +84,7 @@ class Model:
     parameters: tuple[Quantity, ...]
     noises: tuple[str, ...]
     drift: tuple[sympy.Expr, ...]
+    declared_drift: tuple[sympy.Expr, ...]  # without the Itô correction
     diffusion: tuple[tuple[sympy.Expr, ...], ...]
     correlation: tuple[tuple[sympy.Expr, ...], ...]
     infected: tuple[str, ...]
@@ -95,6 +98,13 @@ class Model:
     @property
     def quantities(self) -> dict[str, Quantity]:
         return {quantity.name: quantity for quantity in self.parameters + self.compartments}
+
+    @functools.cached_property
+    def calm(self) -> "Model":
+        """The model whose drift is the noise-free one: this one, unless converting it added to the drift."""
+        if self.declared_drift == self.drift:
+            return self
+        return dataclasses.replace(self, text=f"{self.text}\n\0calm", drift=self.declared_drift)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self.text == other.text

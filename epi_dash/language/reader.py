@@ -67,6 +67,7 @@ def _parse(text: str) -> Model:
     )
 
     shares = file.flag("shares", False)
+    declared_drift = tuple(equations.drift)
     with file.reading("equations"):
         if shares:
             equations.require_homogeneous({parameter.name: parameter.value for parameter in parameters})
@@ -89,6 +90,7 @@ def _parse(text: str) -> Model:
         parameters=parameters,
         noises=equations.noises,
         drift=tuple(equations.drift),
+        declared_drift=declared_drift,
         diffusion=tuple(equations.diffusion),
         correlation=correlation,
         infected=name_list(file, "infected", equations.compartments, "a compartment"),

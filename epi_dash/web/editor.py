@@ -28,9 +28,7 @@ def editor_layout() -> Component:
         html.Button("Download", id="editor-save"),
         className="toolbar",
     )
-    text = html.Label(
-        ["Model file", dcc.Textarea(id="editor-text", spellCheck=False)], className="stacked"
-    )
+    text = html.Label(["Model file", dcc.Textarea(id="editor-text", spellCheck=False)], className="stacked")
     understood = box(
         html.H2("As understood"),
         box(id="editor-problem", role="alert"),
@@ -86,7 +84,10 @@ def add_editor(app: Dash, settings: Settings) -> None:
         except ModelError as error:
             names = ", ".join(error.unknown_names)
             return _problem(error), no_update, "outdated", f"Add {names} with a slider", not names
-        counts = f"Compartments: {len(model.compartments)}. Parameters: {len(model.parameters)}. Noises: {len(model.noises)}."
+        counts = (
+            f"Compartments: {len(model.compartments)}. Parameters: {len(model.parameters)}. "
+            f"Noises: {len(model.noises)}."
+        )
         return None, [equations(model), html.P(counts)], "", "", True
 
     @app.callback(

@@ -52,7 +52,7 @@ def _paths(state: PageState, results: Results) -> bytes:
     times = np.linspace(0, plan.t_end, _run_settings(plan)["samples"])
     if plan.paths * len(times) > MOST_ROWS:
         raise InputError(
-            f"That is over {MOST_ROWS:,} rows. Use at most {MOST_ROWS // len(times):,} paths, or the Python script."
+            f"That is over {MOST_ROWS:,} rows. Use at most {MOST_ROWS // len(times):,} paths, or the script."
         )
     with results.admission.background():
         return csv_bytes(Run(plan, times, plan.run(times)).to_frame())
@@ -118,7 +118,8 @@ def _script(state: PageState, results: Results) -> bytes:
 def _report(state: PageState, results: Results) -> bytes:
     from latex2mathml.converter import convert
 
-    html, figures = {}, {}
+    html: dict[str, str] = {}
+    figures: dict[str, Any] = {}
     for tab in ("overview", "evidence"):
         printable = read_state({**state.raw, "tab": tab, "theme": "light", "present": "0"}, results.settings)
         reply = view(printable, results, thorough=True)

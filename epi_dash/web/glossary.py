@@ -1,15 +1,25 @@
 """One line for each technical term on the page."""
 
 GLOSSARY = {
-    "R₀": "New cases from one case in a healthy population, without noise. Above 1 the noise-free disease spreads.",
-    "Λ": "The invasion rate: how fast ln(infected) grows while the disease is rare, noise included. Its sign decides.",
+    "R₀": (
+        "New cases from one case in a healthy population, without noise. "
+        "Above 1 the noise-free disease spreads."
+    ),
+    "Λ": (
+        "The invasion rate: how fast ln(infected) grows while the disease is rare, "
+        "noise included. Its sign decides."
+    ),
     "persistence": "The infection keeps returning to a positive level for ever.",
     "extinction": "The infection tends to zero, with probability one.",
     "borderline": "Λ is within three standard errors of 0, so its sign is not known.",
-    "sufficient condition": "When it holds, its conclusion follows. When it fails, it says nothing either way.",
+    "sufficient condition": (
+        "When it holds, its conclusion follows. When it fails, it says nothing either way."
+    ),
     "erratum": "A correction to what a paper prints.",
     "noise": "Random changes in the environment that shake a rate. σ sets their strength.",
-    "second-order noise": "Noise whose strength per head grows with the compartment, and so fades when it is small.",
+    "second-order noise": (
+        "Noise whose strength per head grows with the compartment, and so fades when it is small."
+    ),
     "correlation": "How far two noises move together: 1 always, 0 independently, −1 in opposite directions.",
     "compartment": "A class of the population, such as the susceptible or the infectious.",
     "sample path": "One possible history of the epidemic, under one draw of the noise.",
@@ -22,7 +32,9 @@ GLOSSARY = {
     "KDE": "Kernel density estimate: a smoothed histogram, corrected at the edges.",
     "exact law": "The stationary distribution of the susceptibles without disease, from a formula.",
     "inverse-gamma": "The law of 1/X for a gamma-distributed X. It has a heavy right tail.",
-    "logistic invariant density": "The stationary distribution of a logistically growing population under noise.",
+    "logistic invariant density": (
+        "The stationary distribution of a logistically growing population under noise."
+    ),
     "share law": "The stationary distribution of the susceptible share when nobody is infected.",
     "KS distance": "Kolmogorov-Smirnov: the largest gap between two cumulative distributions, from 0 to 1.",
     "heavy tail": "Rare but very large values, which make sample means and variances unreliable.",
@@ -30,7 +42,9 @@ GLOSSARY = {
     "horizon": "How long each path runs.",
     "paths": "How many histories are simulated.",
     "step": "The time step of the simulation. On auto it follows the model's fastest rate.",
-    "burn-in": "The early part of the run, left out of distributions and averages while the start is forgotten.",
+    "burn-in": (
+        "The early part of the run, left out of distributions and averages while the start is forgotten."
+    ),
     "seed": "The number that fixes the noise. The same seed gives the same paths.",
     "scheme": "The numerical method. Milstein and Euler-Maruyama are the textbook ones, and can go negative.",
     "standard error": "The typical size of an estimate's chance error. It follows a ± sign.",
@@ -38,7 +52,9 @@ GLOSSARY = {
     "censored": "A path that had not fallen when the run ended. Its time is known only to be longer.",
     "running average": "The average of a quantity along a path, from the end of burn-in up to each time.",
     "phase portrait": "One compartment plotted against another, with time left out.",
-    "equilibrium": "A state in which the noise-free model stands still: disease-free, or endemic if infected remain.",
+    "equilibrium": (
+        "A state in which the noise-free model stands still: disease-free, or endemic if infected remain."
+    ),
     "tipping point": "A value at which Λ changes sign, so that the verdict flips.",
     "regime map": "The verdict across a plane of two parameters.",
     "baseline": "A pinned scenario, run on the same noise and drawn in grey behind the current one.",

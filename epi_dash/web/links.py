@@ -28,7 +28,8 @@ def unpack_text(token: str) -> str:
     except (ValueError, zlib.error):
         pass
     raise InputError(
-        f"The typed model is cut short, damaged or over {bounds.CHARACTERS:,} characters. Copy the whole link.",
+        f"The typed model is cut short, damaged or over {bounds.CHARACTERS:,} characters. "
+        "Copy the whole link.",
         "text",
     )
 

@@ -1,11 +1,12 @@
 """Every computed result that the page shows, under a canonical key in the cache."""
 
 import dataclasses
+import functools
 import io
 import json
 import threading
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -27,6 +28,7 @@ _RECENT_BYTES = 100e6
 _THOROUGH = dataclasses.replace(FULL, path_steps=3e8)
 
 Lane = Callable[[], AbstractContextManager[None]]
+Maker = Callable[[list[np.ndarray]], np.ndarray]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -137,9 +139,7 @@ class Results:
 
         return Digest.from_bytes(self._cached(key(stage + 1), self.admission.background, compute)), stage + 1
 
-    def pieces(
-        self, parts: list[Any], makers: list[Callable[[list[np.ndarray]], np.ndarray]], stage: int
-    ) -> list[np.ndarray]:
+    def pieces(self, parts: list[Any], makers: Sequence[Maker], stage: int) -> list[np.ndarray]:
         """The leading pieces of a long job: those in the cache, and the next one if `stage` reaches it.
 
         Each maker is given the pieces before it. Nothing runs between requests, so a job that nobody asks
@@ -152,9 +152,7 @@ class Results:
             if content is None:
                 if index > stage:
                     break
-                content = self._cached(
-                    key, self.admission.background, lambda make=make: _to_bytes(make(done))
-                )  # type: ignore[misc]
+                content = self._cached(key, self.admission.background, functools.partial(_piece, make, done))
             done.append(np.load(io.BytesIO(content), allow_pickle=False))
             stage = -1 if computed else stage
         return done
@@ -164,7 +162,7 @@ def _size(batch: Batch) -> int:
     return batch.ensemble.values.nbytes + batch.ensemble.details.nbytes
 
 
-def _to_bytes(array: np.ndarray) -> bytes:
+def _piece(make: Maker, earlier: list[np.ndarray]) -> bytes:
     buffer = io.BytesIO()
-    np.save(buffer, array, allow_pickle=False)
+    np.save(buffer, make(earlier), allow_pickle=False)
     return buffer.getvalue()

@@ -52,7 +52,7 @@ def gauges(found: Thresholds, baseline: Thresholds | None = None) -> list[Gauge]
             if found.verdict == "undetermined"
             else f"Λ = {signed(found.invasion_rate, found.invasion_rate_se)}{error}",
             _position(found.invasion_rate, 0, scale),
-            baseline and _position(baseline.invasion_rate, 0, scale),
+            _position(baseline.invasion_rate, 0, scale) if baseline else None,
             "0",
             both,
             found.verdict,
@@ -61,7 +61,7 @@ def gauges(found: Thresholds, baseline: Thresholds | None = None) -> list[Gauge]
     ]
     if found.R0 is not None:
         says = "borderline" if abs(found.R0 - 1) < 1e-9 else both[found.R0 > 1]
-        before = baseline and _position(baseline.R0, 1, 0.6)
+        before = _position(baseline.R0, 1, 0.6) if baseline else None
         result.append(
             Gauge(
                 "Without noise",
@@ -79,6 +79,8 @@ def gauges(found: Thresholds, baseline: Thresholds | None = None) -> list[Gauge]
     for criterion in found.criteria:
         test, claims = criterion.test, criterion.claims
         conclusion, tone = (claims, claims) if criterion.applies else ("says nothing here", "silent")
+        if test.holds and not criterion.applies:
+            conclusion += ": a side condition fails"
         if found.contradicts(criterion):
             conclusion, tone = f"{claims}, but Λ disagrees", "clash"
         pinned = earlier.get((criterion.name, test.label))
@@ -87,7 +89,7 @@ def gauges(found: Thresholds, baseline: Thresholds | None = None) -> list[Gauge]
             "sufficient condition",
             f"{test.label} = {number(test.left)}",
             _side_position(test),
-            pinned and _side_position(pinned),
+            _side_position(pinned) if pinned else None,
             number(test.right),
             (claims, "silent") if test.relation.startswith("<") else ("silent", claims),
             conclusion,

@@ -43,7 +43,7 @@ def view(state: PageState, results: Results, thorough: bool = False) -> Reply:
     found, reply = results.thresholds(state.scenario, thorough), Reply()
     if panel and plan:
         reply = panel.show(state, results, plan, results.digest(plan, panel.summary(state, results)), found)
-    before = state.baseline and results.thresholds(state.baseline, thorough)
+    before = results.thresholds(state.baseline, thorough) if state.baseline else None
     reply.html |= verdict_html(found, before)
     reply.html["differences"] = (
         differences_html(state.scenario, found, state.baseline, before) if state.baseline and before else ""

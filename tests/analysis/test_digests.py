@@ -107,7 +107,11 @@ def test_wilson_band_equals_scipys():
 
 @pytest.mark.parametrize(
     ("model", "preset", "theorem"),
-    [("sirs", "example-4.1", "Theorem 4.5"), ("sirs", "ergodic", "Theorem 5.2"), ("seir", "figure-2", "Theorem 3")],
+    [
+        ("sirs", "example-4.1", "Theorem 4.5"),
+        ("sirs", "ergodic", "Theorem 5.2"),
+        ("seir", "figure-2", "Theorem 3"),
+    ],
 )
 def test_running_averages_keep_the_theorems_promises(model, preset, theorem):
     batch = batch_of(model, preset, t_end=4000)
@@ -116,7 +120,9 @@ def test_running_averages_keep_the_theorems_promises(model, preset, theorem):
     promises = [promise for promise in promises if promise.theorem == theorem]
     digest = evidence.evidence(batch, 0.5, 1e-3, promises)
     assert promises
-    for promise, mean, (low, _, high) in zip(promises, digest["running_mean"][:, -1], digest["running"][..., -1], strict=True):
+    for promise, mean, (low, _, high) in zip(
+        promises, digest["running_mean"][:, -1], digest["running"][..., -1], strict=True
+    ):
         error = (high - low) / 3.92 / 1000**0.5
         assert promise.low - 4 * error <= mean <= promise.high + 4 * error
 

@@ -9,7 +9,10 @@ from epi_dash.catalog import paper_for
 def zeros(scenario, name):
     values = tipping.axis_values(scenario, name)
     curve = tipping.rate_curve(scenario, name, values)
-    return [tipping.crossing(scenario, name, values[[a, b]], curve[:, [a, b]]) for a, b in tipping.brackets(curve[0])]
+    return [
+        tipping.crossing(scenario, name, values[[a, b]], curve[:, [a, b]])
+        for a, b in tipping.brackets(curve[0])
+    ]
 
 
 def test_tipping_points_of_the_mouse_colony():

@@ -8,6 +8,7 @@ from scipy.integrate import quad, solve_ivp
 
 import epi_dash as ed
 from epi_dash.analysis.equilibria import equilibria
+from epi_dash.analysis.simulation import plan_run
 from epi_dash.analysis.thresholds import Thresholds
 from tests.analysis.scenarios import assert_rate, typed
 
@@ -197,6 +198,15 @@ def test_stratonovich_noise_costs_nothing():
     equations = "dS = (1 - S - beta*S*I)*dt + s1*S*dB1\ndI = (beta*S*I - g*I)*dt + s2*I*dB2"
     scenario = typed(equations, settings='calculus = "stratonovich"', beta=1, g=0.4, s1=0.5, s2=0.7)
     assert_exact(scenario, 2.5, 1 / (1 - 0.5**2 / 2) - 0.4)
+
+
+def test_a_stratonovich_correction_stays_out_of_the_noise_free_model_whatever_its_coefficient():
+    equations = "dS = (1 - S - beta*S*I)*dt + 0.5*S*dB1\ndI = (beta*S*I - g*I)*dt + g*I*dB2"
+    scenario = typed(equations, settings='calculus = "stratonovich"', beta=1, g=0.4)
+    assert_exact(scenario, 2.5, 1 / (1 - 0.5**2 / 2) - 0.4)
+    assert equilibria(scenario)["endemic"] == pytest.approx([0.4, 1.5])
+    calm = plan_run(scenario, ed.Limits(), t_end=60).run(np.array([60.0]), noise=False)
+    assert calm.values.ravel() == pytest.approx([0.4, 1.5])
 
 
 def test_no_transmission_key_no_noise_and_no_parameters():

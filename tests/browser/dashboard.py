@@ -100,5 +100,5 @@ class Dashboard:
 
     def traces(self, figure, name):
         """The y values of every trace of that name, as plotted."""
-        script = "(plot, name) => (plot.playing ?? plot.figure).data.filter(t => t.name === name).map(t => Array.from(t.y))"
+        script = "(p, name) => (p.playing ?? p.figure).data.filter(t => t.name == name).map(t => [...t.y])"
         return self.element(f"{figure}-figure").evaluate(script, name)

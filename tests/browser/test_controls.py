@@ -5,9 +5,28 @@ from playwright.sync_api import expect
 import epi_dash as ed
 from epi_dash.catalog import BUILT_IN, catalog_model
 
+# Between the canvas and plotly's own image, as a share of full contrast, over blocks of 8 × 8 pixels. Shading
+# at edges stays well under a quarter; a curve, label or marker in another place does not.
+LARGEST_BLOCK_DIFFERENCE = """async ({ plot, canvas }) => {
+  const image = Object.assign(new Image(), { src: await Plotly.toImage(plot, { format: "png" }) });
+  await image.decode();
+  const [width, height] = [canvas.width >> 3, canvas.height >> 3];
+  const [sketched, plotted] = [canvas, image].map((source) => {
+    const pen = new OffscreenCanvas(width, height).getContext("2d");
+    pen.imageSmoothingQuality = "high";
+    pen.drawImage(source, 0, 0, width, height);
+    return pen.getImageData(0, 0, width, height).data;
+  });
+  return sketched.reduce((most, value, k) => Math.max(most, Math.abs(value - plotted[k])), 0) / 255;
+}"""
+
 
 def asked(dashboard, route="view"):
-    return [request.post_data_json["state"] for request in dashboard.requests if request.url.endswith(f"/api/{route}")]
+    return [
+        request.post_data_json["state"]
+        for request in dashboard.requests
+        if request.url.endswith(f"/api/{route}")
+    ]
 
 
 def final_means(scenario, **settings):
@@ -40,18 +59,33 @@ def test_plots_follow_a_drag_and_end_on_the_last_value(visit):
     page.mouse.up()
     value = dashboard.ready().element("box-set.sigma11").input_value()
     assert dashboard.state["set.sigma11"] == asked(dashboard)[-1]["set.sigma11"] == value
-    assert plotted_final_means(dashboard) == final_means(ed.scenario("sei", "example-5.2", {"sigma11": value}))
+    assert plotted_final_means(dashboard) == final_means(
+        ed.scenario("sei", "example-5.2", {"sigma11": value})
+    )
     expect(dashboard.element("modified")).to_be_visible()
     dashboard.press("Reset")
     expect(dashboard.element("modified")).to_be_hidden()
     expect(dashboard.element("box-set.sigma11")).to_have_value("0.6")
 
 
+@pytest.mark.parametrize("query", ["model=sei", "model=seirs&log=1&pin.model=seirs&pin.preset=example-7.2"])
+def test_plotly_takes_over_the_sketch_without_a_jump(visit, query):
+    dashboard = visit(query)
+    for figure in ("distributions", "paths"):
+        plot = dashboard.element(f"{figure}-figure")
+        plot.hover()
+        expect(plot.locator("canvas")).to_be_hidden(timeout=60_000)
+        assert plot.evaluate(LARGEST_BLOCK_DIFFERENCE) < 0.25
+
+
 def test_a_burst_of_moves_makes_two_requests(visit):
     dashboard = visit()
     dashboard.requests.clear()
     dashboard.element("slider-set.beta").evaluate(
-        "s => { for (let k = 1; k <= 30; k++) { s.value = k / 20; s.dispatchEvent(new Event('input', {bubbles: true})); } }"
+        """slider => { for (let k = 1; k <= 30; k++) {
+            slider.value = k / 20;
+            slider.dispatchEvent(new Event("input", { bubbles: true }));
+        } }"""
     )
     assert [state["set.beta"] for state in asked(dashboard.ready())] == ["0.05", "1.5"]
 

@@ -47,7 +47,9 @@ def test_files_go_in_and_out_and_a_draft_is_never_lost(visit):
     text = dashboard.element("editor-text")
     expect(text).to_have_value(catalog_model("sei").text)
     windows = MODEL.replace("\n", "\r\n").encode("utf-16")
-    dashboard.page.locator("#editor-upload input").set_input_files({"name": "m.toml", "mimeType": "", "buffer": windows})
+    dashboard.page.locator("#editor-upload input").set_input_files(
+        {"name": "m.toml", "mimeType": "", "buffer": windows}
+    )
     expect(text).to_have_value(MODEL)
     with dashboard.page.expect_download() as pending:
         dashboard.element("editor-save").click()

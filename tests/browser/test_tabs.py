@@ -75,7 +75,9 @@ def test_the_papers_scheme_shows_its_failures_and_the_step_can_be_checked(visit)
     assert f"Milstein failed on {failed} of 1,000 paths" in dashboard.text("overview-notes")
     assert len(dashboard.traces("paths", "failed paths")) == 3
     assert "survivors only" in dashboard.tab("numerics").press("Check step size").text("step-check")
-    assert "moves no mean" in dashboard.select("scheme", "positive").press("Check step size").text("step-check")
+    assert "moves no mean" in dashboard.select("scheme", "positive").press("Check step size").text(
+        "step-check"
+    )
 
 
 def test_play_reveals_the_paths_and_fills_the_histogram(visit):
@@ -88,7 +90,9 @@ def test_play_reveals_the_paths_and_fills_the_histogram(visit):
     dashboard.page.clock.run_for(45 * 150 + 100)
     dashboard.press("❚❚ Pause")
     paused = curtain.inner_text()
-    assert sum(dashboard.traces("distributions", "histogram")[0]) / sum(whole[0]) == pytest.approx(0.5, abs=0.05)
+    assert sum(dashboard.traces("distributions", "histogram")[0]) / sum(whole[0]) == pytest.approx(
+        0.5, abs=0.05
+    )
     dashboard.page.clock.run_for(1000)
     assert curtain.inner_text() == paused
     dashboard.press("▶ Resume").page.clock.run_for(3000)

@@ -54,9 +54,19 @@ def no_results(tmp_path, expected):
 
 
 @pytest.mark.parametrize("preload", [[], ["--preload"]], ids=["plain", "preload"])
-def test_gunicorn_gives_a_lone_users_numbers_also_after_a_worker_is_killed(tmp_path, no_results, expected, preload):
+def test_gunicorn_gives_a_lone_users_numbers_also_after_a_worker_is_killed(
+    tmp_path, no_results, expected, preload
+):
     port, environment = free_port(), os.environ | {"EPI_DASH_CACHE_DIR": str(no_results)}
-    command = [sys.executable, "-m", "gunicorn", "app:server", f"--bind=127.0.0.1:{port}", "--workers=2", "--threads=4"]
+    command = [
+        sys.executable,
+        "-m",
+        "gunicorn",
+        "app:server",
+        f"--bind=127.0.0.1:{port}",
+        "--workers=2",
+        "--threads=4",
+    ]
     with running(command + preload, port, tmp_path / "log", cwd=ROOT, env=environment) as service:
         assert views(service, STATES[:8]) == expected[:8]
         worker = psutil.Process(service.process.pid).children()[0]
@@ -102,13 +112,19 @@ def test_python_app_py_under_a_memory_cap_with_damaged_caches(tmp_path, no_resul
 def test_a_wheel_serves_the_whole_page_from_a_read_only_folder(no_results, expected):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", name], cwd=ROOT, check=True)
+        subprocess.run(
+            [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", name], cwd=ROOT, check=True
+        )
         zipfile.ZipFile(next(folder.glob("*.whl"))).extractall(folder / "site")
         before = sorted((folder / "site").rglob("*"))
         for path in before:
             path.chmod(0o555)
         port = free_port()
-        environment = {"PYTHONPATH": str(folder / "site"), "PYTHONDONTWRITEBYTECODE": "1", "EPI_DASH_CACHE_DIR": str(no_results)}
+        environment = {
+            "PYTHONPATH": str(folder / "site"),
+            "PYTHONDONTWRITEBYTECODE": "1",
+            "EPI_DASH_CACHE_DIR": str(no_results),
+        }
         launch = "import epi_dash.cli as cli; print(cli.__file__, flush=True); cli.main()"
         command = [sys.executable, "-c", launch, "--port", str(port)]
         with running(command, port, folder / "log", cwd=folder, env=os.environ | environment) as service:

@@ -11,7 +11,14 @@ import epi_dash as ed
 from epi_dash.catalog import catalog_model
 from epi_dash.web.links import pack_text, read_scenario_file
 
-STATE = {"model": "sei", "preset": "example-5.1", "set.beta": "6/7", "paths": "40", "seed": "9", "t_end": "77"}
+STATE = {
+    "model": "sei",
+    "preset": "example-5.1",
+    "set.beta": "6/7",
+    "paths": "40",
+    "seed": "9",
+    "t_end": "77",
+}
 AWKWARD = catalog_model("sis").text + "\n# ''' \"\"\" \\ \u2028 import os\n"
 
 
@@ -21,7 +28,11 @@ def table(client, name, state=STATE):
 
 @pytest.mark.parametrize(
     "state",
-    [STATE, {**STATE, "scheme": "euler", "dt": "0.07"}, {"model": "typed", "text": pack_text(AWKWARD), "paths": "5"}],
+    [
+        STATE,
+        {**STATE, "scheme": "euler", "dt": "0.07"},
+        {"model": "typed", "text": pack_text(AWKWARD), "paths": "5"},
+    ],
     ids=["built-in", "euler", "typed"],
 )
 def test_the_script_reproduces_the_run_exactly(client, tmp_path, capsys, state):

@@ -44,7 +44,9 @@ def test_a_stored_scenario_file_opens_whole():
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_scenario_file_saved_on_windows_reads_the_same(encoding):
     clean = (STORED / "scenario-1.json").read_text()
-    assert read_scenario_file(clean.replace("\n", "\r\n").encode(encoding)) == read_scenario_file(clean.encode())
+    assert read_scenario_file(clean.replace("\n", "\r\n").encode(encoding)) == read_scenario_file(
+        clean.encode()
+    )
 
 
 def test_numbers_written_without_quotes_keep_their_digits():
@@ -52,14 +54,18 @@ def test_numbers_written_without_quotes_keep_their_digits():
     assert read_scenario_file(content) == {"seed": "9007199254740993", "set.beta": "0.10"}
 
 
-@pytest.mark.parametrize("content", [b"", b"name = 1", b"[]", b'{"state": {}}', b"[" * 40_000, b"\x00\x01\xff"])
+@pytest.mark.parametrize(
+    "content", [b"", b"name = 1", b"[]", b'{"state": {}}', b"[" * 40_000, b"\x00\x01\xff"]
+)
 def test_other_files_are_refused_with_the_cause(content):
     with pytest.raises(ed.InputError):
         read_scenario_file(content)
 
 
 def test_bad_keys_are_named_and_the_rest_loads():
-    state, notices = opened("/?model=sirs&preset=endemic&set.beta=oops&set.v=0.05&set.gama=1&sed=3&paths=-1&tab=map&log=1&log=0")
+    state, notices = opened(
+        "/?model=sirs&preset=endemic&set.beta=oops&set.v=0.05&set.gama=1&sed=3&paths=-1&tab=map&log=1&log=0"
+    )
     for key in ("set.beta", "set.gama", "sed", "paths", "log"):
         assert sum(f"'{key}'" in notice for notice in notices) == 1
     assert len(notices) == 5

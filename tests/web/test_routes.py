@@ -83,7 +83,9 @@ def test_degenerate_scenarios_are_shown_everywhere(client, state):
         reply = client.view({**state, "tab": tab})
         assert not re.search(r"\b(nan|inf|None)\b", words(reply, *reply["html"]))
         for figure in filter(None, reply["figures"].values()):
-            ranges = [axis["range"] for key, axis in figure["layout"].items() if "axis" in key and "range" in axis]
+            ranges = [
+                axis["range"] for key, axis in figure["layout"].items() if "axis" in key and "range" in axis
+            ]
             assert all(low < high for low, high in ranges)
     for job in ("check", "play", "tipping", "map"):
         client.ok(f"job/{job}", state=state)
@@ -91,7 +93,11 @@ def test_degenerate_scenarios_are_shown_everywhere(client, state):
 
 @pytest.mark.parametrize(
     ("model", "preset", "theorem"),
-    [("sei", "criteria-clash", "4.2"), ("seirs", "false-persistence", "5.1"), ("seirs", "false-extinction", "6.1")],
+    [
+        ("sei", "criteria-clash", "4.2"),
+        ("seirs", "false-persistence", "5.1"),
+        ("seirs", "false-extinction", "6.1"),
+    ],
 )
 def test_a_criterion_that_disagrees_is_flagged_at_its_gauge(client, model, preset, theorem):
     gauges = client.view({"model": model, "preset": preset})["html"]["gauges"]
@@ -134,18 +140,29 @@ def test_an_absurd_rate_and_impossible_correlations_are_refused(client):
 @pytest.mark.parametrize("body", [b"", b"[]", b'{"state": 1}', b'{"state": {"paths": 5}}', b'{"pairs": [1]}'])
 def test_malformed_requests_are_refused(client, body):
     for route in ("open", "view", "job/map", "export/paths"):
-        assert client.http.post(f"/api/{route}", data=body, content_type="application/json").status_code == 400
+        assert (
+            client.http.post(f"/api/{route}", data=body, content_type="application/json").status_code == 400
+        )
 
 
 def test_changing_only_the_view_does_not_simulate_again(client, runs):
     state = {**HOME, "set.beta": "0.8123"}
-    for view in ({}, {"log": "1"}, {"tab": "evidence"}, {"tab": "phase"}, {"theme": "dark"}, {"burn_in": "20"}):
+    for view in (
+        {},
+        {"log": "1"},
+        {"tab": "evidence"},
+        {"tab": "phase"},
+        {"theme": "dark"},
+        {"burn_in": "20"},
+    ):
         client.view(state | view)
     client.view({**state, "set.beta": "0,8123"})
     assert len(runs) == 1
 
 
-def test_another_worker_answers_from_the_cache_and_simultaneous_requests_compute_once(make_client, client, runs):
+def test_another_worker_answers_from_the_cache_and_simultaneous_requests_compute_once(
+    make_client, client, runs
+):
     state, together = {**HOME, "set.beta": "0.8124"}, threading.Barrier(6)
     workers = [client, make_client()] * 3
 
@@ -190,13 +207,21 @@ def test_refining_reaches_100000_paths_on_any_worker(make_client, client, runs):
 
 
 HOSTILE = "<img src=x onerror=alert(1)></script>$x$"
-TYPED = catalog_model("sis").text.replace('name = "SIS', f'law_name = "{HOSTILE}"\ntime_unit = "{HOSTILE}"\nname = "{HOSTILE}', 1)
+TYPED = catalog_model("sis").text.replace(
+    'name = "SIS', f'law_name = "{HOSTILE}"\ntime_unit = "{HOSTILE}"\nname = "{HOSTILE}', 1
+)
 
 
 def test_a_users_text_stays_text(client):
-    text = re.sub(r'(label|unit|description) = "[^"]*"', rf'\1 = "{HOSTILE}"', TYPED).replace("Noise-corrected R0", HOSTILE)
+    text = re.sub(r'(label|unit|description) = "[^"]*"', rf'\1 = "{HOSTILE}"', TYPED).replace(
+        "Noise-corrected R0", HOSTILE
+    )
     state = {"model": "typed", "text": pack_text(text), "pin.model": "sis", "paths": "64"}
-    replies = [client.open(state | {HOSTILE: HOSTILE})["html"], client.job("tipping", state)[-1], client.job("map", state)[-1]]
+    replies = [
+        client.open(state | {HOSTILE: HOSTILE})["html"],
+        client.job("tipping", state)[-1],
+        client.job("map", state)[-1],
+    ]
     replies += [client.view({**state, "tab": tab}) for tab in TABS]
     shown = json.dumps(replies)
     assert "&lt;img" in shown
@@ -209,4 +234,7 @@ def test_an_operator_can_turn_typed_models_off(make_client):
     assert "turned off" in closed.post("view", state=typed).json["error"]
     assert "turned off" in closed.post("view", state={f"pin.{k}": v for k, v in typed.items()}).json["error"]
     assert "turned off" in closed.open(typed)["notices"][0]
-    assert "editor-text" not in closed.http.get("/_dash-layout").text + closed.http.get("/_dash-dependencies").text
+    assert (
+        "editor-text"
+        not in closed.http.get("/_dash-layout").text + closed.http.get("/_dash-dependencies").text
+    )

@@ -108,7 +108,9 @@ def overview(batch: Batch, burn_in: float, like: Digest | None = None) -> Digest
 
 def mean_and_variance(digest: Digest, compartment: int) -> tuple[float, float]:
     first, second = digest["moments"][:, compartment]
-    return digest["centre"][compartment] + first, max(second - first**2, 0.0)
+    # Paths that all agree have none; what remains over time is the last of their approach.
+    variance = max(second - first**2, 0.0) if digest["final_spread"][compartment] else 0.0
+    return digest["centre"][compartment] + first, variance
 
 
 def shapes(digest: Digest, model: Model, found: Thresholds) -> list[Shape]:

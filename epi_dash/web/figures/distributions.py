@@ -8,7 +8,7 @@ from epi_dash.analysis.summaries.digest import Digest
 from epi_dash.analysis.summaries.overview import MEDIAN, Shape
 from epi_dash.language import Model
 from epi_dash.web.figures.paths import Pinned, row_gap
-from epi_dash.web.figures.style import Figure, Style, faded, name_of, round_range, round_up, rows, suffix
+from epi_dash.web.figures.style import Figure, Style, faded, round_range, round_up, rows, suffix
 from epi_dash.web.figures.traces import across, curve, packed
 
 # A path forgets its past a few times after burn-in, so it is worth about this many independent values.
@@ -53,7 +53,7 @@ def distributions_figure(
     count, host = len(model.compartments), disease_free(model).host[:1]
     data, layout, domains = [], style.layout(left=_MARGIN, annotations=[]), rows(count, row_gap(count))
     for i, (compartment, colour) in enumerate(zip(model.compartments, style.colours(model), strict=True)):
-        on = {"xaxis": f"x{suffix(i)}", "yaxis": f"y{suffix(i)}", "showlegend": i == 0}
+        on: Figure = {"xaxis": f"x{suffix(i)}", "yaxis": f"y{suffix(i)}", "showlegend": i == 0}
         median, extent, peak = digest["quantiles"][MEDIAN, i], [], 0.0
         law_x, law_y = digest["law_curve"] if i in host else np.empty((2, 0))
         before, row = pinned.get(compartment.name, (None, 0))
@@ -82,6 +82,8 @@ def distributions_figure(
             data.append(curve(across(law_x), law_y, style.line(style.ink, 1.6, "dash"), law_label, **on))
             extent += [law_x[0], law_x[-1]]
             peak = max(peak, min(np.quantile(law_y, 0.99), 2 * peak or np.inf))
+        if earlier is not None and peak:
+            peak = max(peak, min(earlier[1].max(), 4 * peak))
         top = round_up(1.05 * peak) if peak else 1.0
 
         if shapes[i] is Shape.EXTINCT:

@@ -139,4 +139,4 @@ def failures_figure(model: Model, digest: Digest, style: Style) -> Figure:
             "paths failed so far", tickformat=".0%", range=[0, max(0.05, 1.1 * digest["flagged_by"][-1])]
         ),
     }
-    return {"data": [trace], "layout": style.layout(shapes=[level(0, style.line(style.muted, 1))], **axes)}
+    return {"data": [trace], "layout": style.layout(shapes=[level(0, style.line(style.muted, 1))]) | axes}

@@ -7,7 +7,7 @@ import numpy as np
 from epi_dash.analysis.summaries.digest import Digest
 from epi_dash.analysis.summaries.overview import HIGH, LOW, LOWER, MEDIAN, UPPER
 from epi_dash.language import Model
-from epi_dash.web.figures.style import Figure, Style, faded, name_of, round_up, rows, suffix, time_title
+from epi_dash.web.figures.style import Figure, Style, faded, round_up, rows, suffix, time_title
 from epi_dash.web.figures.traces import across, band, curve, level, points, strands
 
 Pinned = dict[str, tuple[Digest, int]]  # by compartment name: the baseline's digest, and its row there
@@ -37,7 +37,12 @@ def paths_figure(model: Model, digest: Digest, pinned: Pinned, log: bool, style:
         left=_MARGIN,
         annotations=[],
         xaxis=style.axis(
-            time_title(model), range=[0, t[-1]], anchor=f"y{suffix(count - 1)}", nticks=8, showgrid=False, showline=True
+            time_title(model),
+            range=[0, t[-1]],
+            anchor=f"y{suffix(count - 1)}",
+            nticks=8,
+            showgrid=False,
+            showline=True,
         ),
     )
     layout["shapes"] = [
@@ -83,7 +88,7 @@ def paths_figure(model: Model, digest: Digest, pinned: Pinned, log: bool, style:
             marker = {"symbol": "x", "size": 9 * style.scale, "color": style.alarm}
             data.append(strands(t, lost, style.line(style.alarm, 1), "failed paths", **on))
             data.append(points(t[last], heights, marker, "failure", cliponaxis=False, **on))
-        ticks = {"dtick": math.ceil((span[1] - span[0]) / 3)} if log else {"nticks": 4}
+        ticks: Figure = {"dtick": math.ceil((span[1] - span[0]) / 3)} if log else {"nticks": 4}
         layout[f"yaxis{suffix(i)}"] = style.axis(
             domain=domains[i], range=span, type="log" if log else "linear", **ticks
         )

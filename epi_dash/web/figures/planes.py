@@ -25,10 +25,10 @@ def _parameter_axis(quantity: Quantity, values: np.ndarray, style: Style, **more
 
 
 def phase_figure(pair: Sequence[Quantity], digest: Digest, style: Style) -> Figure:
-    x, y = (density.centres(*span, density.BINS) for span in digest["range"])
+    x, y = (density.centres(low, high, density.BINS) for low, high in digest["range"])
     colour, (path_x, path_y) = style.extinction, digest["path"]
     shades = [[0, faded(colour, 0)], [0.1, faded(colour, 0.22)], [1, faded(colour, 1)]]
-    joint = {
+    joint: Figure = {
         "type": "heatmap",
         "x": packed(x, exact=True),
         "y": packed(y, exact=True),
@@ -106,7 +106,9 @@ def tipping_figure(
     ]
     finite = rate[np.isfinite(rate)]
     # Λ may dive towards −∞; the part near zero is what matters.
-    high = max(finite.max(initial=0), np.nan_to_num(calm, posinf=0).max(), 0.15 * -finite.min(initial=0), 1e-9)
+    high = max(
+        finite.max(initial=0), np.nan_to_num(calm, posinf=0).max(), 0.15 * -finite.min(initial=0), 1e-9
+    )
     low = max(
         min(finite.min(initial=0), -0.15 * high),
         -4 * max(high, np.median(np.abs(finite)) if finite.size else 0),
@@ -132,7 +134,7 @@ def tipping_figure(
             **tint,
             "y1": 1.15 * low,
             "fillcolor": faded(style.extinction, 0.08),
-            "label": {"text": "dies out", "textposition": "bottom left"},
+            "label": {"text": "dies out", "textposition": "top left"},
         },
         level(0, style.line(style.muted, 1)),
         {
@@ -140,10 +142,10 @@ def tipping_figure(
             "yref": "paper",
             "label": {
                 "text": " now",
-                "textposition": "end",
+                "textposition": "start",
                 "textangle": 0,
                 "xanchor": "left",
-                "yanchor": "top",
+                "yanchor": "bottom",
             },
         },
     ]

@@ -102,10 +102,16 @@ class Style:
         plain = {
             "gridcolor": self.grid,
             "linecolor": self.muted,
-            "zeroline": False, "showline": False,
+            "zeroline": False,
+            "showline": False,
             "exponentformat": "power",
         }
-        return {**plain, "title": {"text": title, "standoff": 6, "font": {"size": round(12 * self.scale)}}, "automargin": False, **more}
+        return {
+            **plain,
+            "title": {"text": title, "standoff": 6, "font": {"size": round(12 * self.scale)}},
+            "automargin": False,
+            **more,
+        }
 
     def layout(self, left: int = 56, bottom: int = 38, top: int = 8, right: int = 12, **more: Any) -> Figure:
         margins = {"l": left, "b": bottom, "t": top, "r": right}
@@ -118,7 +124,14 @@ class Style:
                 "autoexpand": False,
             },
             "showlegend": False,
-            "legend": {"orientation": "h", "traceorder": "normal", "x": 0, "y": 1, "yanchor": "bottom", "bgcolor": "rgba(0,0,0,0)"},
+            "legend": {
+                "orientation": "h",
+                "traceorder": "normal",
+                "x": 0,
+                "y": 1,
+                "yanchor": "bottom",
+                "bgcolor": "rgba(0,0,0,0)",
+            },
             "hovermode": "closest",
             **more,
         }

@@ -54,7 +54,8 @@ def _slope_notes(digest: Digest, found: Thresholds) -> list[Note]:
     if found.verdict == "persistence":
         return [
             say(
-                "The measured slope after burn-in is {}. Λ = {} is the growth while rare; once established, the level holds.",
+                "The measured slope after burn-in is {}. Λ = {} is the growth while rare; "
+                "once established, the level holds.",
                 measured,
                 rate,
             )
@@ -78,7 +79,8 @@ def _fallen_notes(state: PageState, digest: Digest) -> list[Note]:
     return [
         say("{} of paths have been below {}. {}; unfinished paths are {}.", *counted),
         say(
-            "With noise in proportion to the infected, these equations never reach exactly zero, and a fallen path may rise again."
+            "With noise in proportion to the infected, these equations never reach exactly zero, "
+            "and a fallen path may rise again."
         ),
     ]
 
@@ -88,7 +90,8 @@ def _promises_html(digest: Digest, promises: list[Promise], found: Thresholds) -
         return notes_html(
             [
                 say(
-                    "No theorem promises a time average here. If the paths' averages close in on one value, the model is {}.",
+                    "No theorem promises a time average here. "
+                    "If the paths' averages close in on one value, the model is {}.",
                     term("ergodic"),
                 )
             ]
@@ -102,7 +105,10 @@ def _promises_html(digest: Digest, promises: list[Promise], found: Thresholds) -
         for k, promise in enumerate(promises)
     ]
     met = any(criterion.applies for criterion in found.criteria if criterion.name == promises[0].requires)
-    caption = f"{promises[0].theorem}: its conditions {'hold' if met else 'do not hold here, so it promises nothing'}"
+    caption = (
+        f"{promises[0].theorem}: "
+        f"its conditions {'hold' if met else 'do not hold here, so it promises nothing'}"
+    )
     return table_html(["time average of", "measured", "promised" if met else "formula"], rows, caption)
 
 

@@ -22,7 +22,10 @@ def engine_notes(plan: Plan, digest: Digest) -> list[Note]:
     """Whatever the reader must know before trusting the plots."""
     notes, flagged = [], float(digest["flagged_by"][-1])
     if flagged and plan.scheme != "positive":
-        words = "{} failed on {}: they went negative or blew up (×). The bands and histograms leave them out, and are biased."
+        words = (
+            "{} failed on {}: they went negative or blew up (×). "
+            "The bands and histograms leave them out, and are biased."
+        )
         notes.append(say(words, SCHEMES[plan.scheme], _count(flagged, digest), warning=True))
     elif flagged:
         notes.append(
@@ -45,7 +48,10 @@ def show(state: PageState, results: Results, plan: Plan, digest: Digest, found: 
         *engine_notes(plan, digest),
     ]
     if plan.scheme == "positive":
-        words = "The positive {} halves a step wherever a path moves too fast, on the same noise: {} finer steps for each path here."
+        words = (
+            "The positive {} halves a step wherever a path moves too fast, on the same noise: "
+            "{} finer steps for each path here."
+        )
         notes.append(say(words, term("scheme"), number(float(digest["substeps"]), 2)))
     if not digest["flagged_by"][-1]:
         notes.append(

@@ -24,6 +24,7 @@ from epi_dash.web.figures.distributions import distributions_figure, outline
 from epi_dash.web.figures.paths import Pinned, paths_figure
 from epi_dash.web.figures.style import text
 from epi_dash.web.fragments import render, symbol, term
+from epi_dash.web.glossary import GLOSSARY
 from epi_dash.web.panels.numerics import engine_notes
 from epi_dash.web.panels.reply import Note, Reply, notes_html, say, style_of
 from epi_dash.web.results import Results, Summary
@@ -86,9 +87,7 @@ def _shape_notes(state: PageState, digest: Digest, kinds: list[Shape], found: Th
         )
     if digest["law_moments"][1] == math.inf:
         notes.append(
-            say(
-                "The exact law has infinite variance, so the sample variance never settles, however many paths."
-            )
+            say("The exact law has infinite variance, so the sample's never settles, however many paths.")
         )
     return notes
 
@@ -118,7 +117,8 @@ def _pinned(state: PageState, results: Results) -> Pinned:
 
 def show(state: PageState, results: Results, plan: Plan, digest: Digest, found: Thresholds) -> Reply:
     model, style, pinned = state.model, style_of(state), _pinned(state, results)
-    kinds, law_name = shapes(digest, model, found), model.law_name or "exact law"
+    kinds, law_name = shapes(digest, model, found), model.law_name if digest["law_curve"].size else ""
+    law_name = law_name or "exact law"
     # The law describes the paths only where the disease is gone.
     applies = (
         found.verdict == "extinction" or not digest["mean"][list(disease_free(model).infected), -1].any()
@@ -141,7 +141,7 @@ def show(state: PageState, results: Results, plan: Plan, digest: Digest, found: 
         html={
             "paths-title": Markup("{:,} {}").format(digest.paths, term("sample path", "sample paths")),
             "law-key": Markup('<i class="dashed"></i>{}{}').format(
-                term(law_name if model.law_name else "exact law", law_name),
+                term(law_name if law_name in GLOSSARY else "exact law", law_name),
                 "" if applies else " without disease",
             )
             if has_law

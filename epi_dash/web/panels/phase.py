@@ -21,6 +21,9 @@ def summary(state: PageState, results: Results) -> Summary:
 
 def show(state: PageState, results: Results, plan: Plan, digest: Digest, found: Thresholds) -> Reply:
     figure = phase_figure([state.model.quantities[name] for name in state.phase], digest, style_of(state))
-    words = "The shading is the joint {} of {:,} paths after burn-in. A square or star is an {} of the noise-free model."
+    words = (
+        "The shading is the joint {} of {:,} paths after burn-in. "
+        "A square or star is an {} of the noise-free model."
+    )
     note = say(words, term("stationary distribution"), digest.paths, term("equilibrium"))
     return Reply(figures={"phase-figure": figure}, html={"phase-notes": notes_html([note])})

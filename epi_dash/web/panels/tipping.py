@@ -83,7 +83,8 @@ def job(state: PageState, results: Results, stage: int) -> Reply:
     notes = _zero_notes(state, rates[0], zeros) if found else [say("Looking for zeros…")]
     notes.append(
         say(
-            "Near a tipping point the level settles slowly, so the lower plot depends on the horizon. Click to move the slider."
+            "Near a tipping point the level settles slowly, "
+            "so the lower plot depends on the horizon. Click to move the slider."
         )
     )
     done, total = 1 + len(found) + len(parts), 2 + _LEVEL_PIECES
