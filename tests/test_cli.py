@@ -214,7 +214,7 @@ def test_a_closed_pipe_is_quiet():
 
 
 def test_a_scheduler_that_does_not_answer(run, monkeypatch):
-    monkeypatch.setattr(cli, "CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("epi_dash.cli.cluster.CONNECT_SECONDS", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         code, _, err = run(f"{SWEEP} --out a.csv --scheduler tcp://127.0.0.1:{closed.getsockname()[1]}")

@@ -51,10 +51,12 @@ async function view() {
   for (let asked = null; asked !== version; ) {
     const [mine, opened] = [(asked = version), page.opened];
     const current = () => mine === version;
+    const slow = setTimeout(() => byId("status").textContent || setStatus("Computing…", "working"), 800);
     try {
-      const reply = await ask("view", { state: page.state }, current);
+      const reply = await ask("view", { state: page.state }, current).finally(() => clearTimeout(slow));
       if (!reply || opened !== page.opened) continue;
       const painted = paintSoon(reply);
+      setStatus();
       byId("modified").hidden = !reply.data.modified;
       if (current()) settle(reply.data, painted, current);
     } catch (error) {
@@ -67,7 +69,6 @@ async function view() {
 async function settle({ numbers, coarse }, painted, current) {
   placeSliders(numbers);
   showError(null);
-  setStatus();
   delete document.documentElement.dataset.stale;
   await painted;
   if (coarse) {

@@ -12,15 +12,16 @@ function tickLabel(value, step) {
   return `${Number(mantissa)}×${powerOfTen(Number(exponent))}`;
 }
 
-// Positions on the axis's own scale, with their labels. The step is the one that plotly would choose.
-function ticksOf({ range: [low, high], type, dtick, nticks }) {
+// Values with their labels. The step is the one that plotly would choose.
+function ticksOf({ range: [low, high], nticks, tickvals, ticktext }) {
+  if (tickvals) return tickvals.map((value, k) => [value, ticktext[k]]);
   const rough = (high - low) / nticks;
   const decade = 10 ** Math.floor(Math.log10(rough));
-  const step = dtick ?? decade * ([2, 5].find((size) => size > rough / decade) ?? 10);
+  const step = decade * ([2, 5].find((size) => size > rough / decade) ?? 10);
   const first = Math.ceil(low / step - 1e-9);
   return Array.from({ length: Math.floor(high / step + 1e-9) - first + 1 }, (_, k) => {
     const at = (first + k) * step;
-    return [at, type === "log" ? (["1", "10"][at] ?? powerOfTen(at)) : tickLabel(at, step)];
+    return [at, tickLabel(at, step)];
   });
 }
 
@@ -35,7 +36,7 @@ function axesOf(layout, { width, height }) {
     // Far outside its plot, a point's exact place no longer matters, and would overflow the canvas.
     const place = (at) => Math.max(-1e5, Math.min(1e5, from + ((at - low) / (high - low)) * (to - from)));
     const pixel = axis.type === "log" ? (value) => place(Math.log10(value)) : place;
-    axes[key.replace("axis", "")] = { ...axis, from, to, place, pixel };
+    axes[key.replace("axis", "")] = { ...axis, from, to, pixel };
   }
   return axes;
 }
@@ -49,10 +50,10 @@ function stroke(pen, path, { color, width, dash }) {
 
 function rule(pen, x0, y0, x1, y1, color, width = 1) {
   pen.fillStyle = color;
-  pen.fillRect(Math.round(Math.min(x0, x1) - width / 2), Math.round(Math.min(y0, y1) - width / 2), Math.abs(x1 - x0) + width, Math.abs(y1 - y0) + width);
+  pen.fillRect(Math.ceil(Math.min(x0, x1) - width / 2 - 0.5), Math.ceil(Math.min(y0, y1) - width / 2 - 0.5), Math.abs(x1 - x0) + width, Math.abs(y1 - y0) + width);
 }
 
-function write(pen, text, x, y, textAlign, textBaseline) {
+function write(pen, text, x, y, textAlign, textBaseline = "alphabetic") {
   Object.assign(pen, { textAlign, textBaseline });
   pen.fillText(text.replaceAll("&lt;", "<").replaceAll("&gt;", ">").replaceAll("&amp;", "&"), x, y);
 }
@@ -61,15 +62,15 @@ function drawAxes(pen, axes, font) {
   for (const [name, axis] of Object.entries(axes)) {
     if (name === "paper") continue;
     const other = axes[axis.anchor ?? "x"];
-    const ticks = axis.showticklabels === false ? [] : ticksOf(axis).map(([at, label]) => [axis.place(at), label]);
-    if (name[0] === "x") rule(pen, axis.from, other.from + 1, axis.to, other.from + 1, axis.linecolor);
+    const ticks = axis.showticklabels === false ? [] : ticksOf(axis).map(([at, label]) => [axis.pixel(at), label]);
+    if (name[0] === "x") rule(pen, axis.from, other.from + 0.5, axis.to, other.from + 0.5, axis.linecolor);
     else for (const [y] of ticks) rule(pen, other.from, y, other.to, y, axis.gridcolor);
     pen.fillStyle = font.color;
     for (const [at, label] of ticks) {
-      if (name[0] === "x") write(pen, label, at, other.from + 4, "center", "top");
-      else write(pen, label, other.from - 2, at, "right", "middle");
+      if (name[0] === "x") write(pen, label, at, other.from + font.size + 1, "center");
+      else write(pen, label, other.from - 1, at + 0.35 * font.size, "right");
     }
-    if (axis.title.text) write(pen, axis.title.text, (axis.from + axis.to) / 2, other.from + font.size + 11, "center", "top");
+    if (axis.title.text) write(pen, axis.title.text, (axis.from + axis.to) / 2, other.from + 2 * font.size + 9, "center");
   }
 }
 
@@ -95,7 +96,7 @@ function drawMarkers(pen, trace, points, font) {
     if (trace.marker.symbol !== "x") pen.fill(pathThrough(at([[-1.15, 0.5], [1.15, 0.5], [0, -1]])));
     else stroke(pen, pathThrough(at([[-0.8, -0.8], [0.8, 0.8], [NaN, NaN], [-0.8, 0.8], [0.8, -0.8]])), { color: trace.marker.color, width: 3 });
     pen.fillStyle = font.color;
-    if (trace.text?.[k]) write(pen, trace.text[k], x + radius + 2, y + radius + 4, "left", "top");
+    if (trace.text?.[k]) write(pen, trace.text[k], x + 1.25 * radius + 1, y + 1.25 * radius + 0.75 * font.size + 1, "left");
   });
 }
 

@@ -73,6 +73,7 @@ class Paper:
     evaluate: Callable[[Values, np.ndarray, HostLaw], Published]
     promises: Callable[[Values, Values], list[Promise]] = lambda values, published: []
     notes: tuple[str, ...] = ()
+    preset_errata: Mapping[str, str] = field(default_factory=dict)  # about one example, by its preset
 
 
 @functools.lru_cache(maxsize=MODELS_KEPT)

@@ -1,5 +1,6 @@
 """Compiles in the background, so that a request can say "compiling" instead of hanging."""
 
+import gc
 import logging
 import os
 import threading
@@ -72,5 +73,6 @@ def _compile_built_ins() -> None:
         for model_id in BUILT_IN:
             # One process at a time leaves a core for the first visitor.
             compile_model(catalog_model(model_id), processes=1)
+        gc.freeze()  # or a full collection would walk all of sympy in the middle of a slider move
     except Exception:
         log.exception("Compiling the built-in models failed; each will be tried again when it is opened.")

@@ -36,7 +36,9 @@ def editor_layout() -> Component:
         box(id="editor-preview"),
         className="card prose",
     )
-    stores = [dcc.Store(id=f"editor-{name}") for name in ("opened", "draft", "loaded", "replaced")]
+    stores = [dcc.Store(id=f"editor-{name}") for name in ("opened", "typed", "replaced")]
+    # These two outlast a reload, so that a draft does.
+    stores += [dcc.Store(id=f"editor-{name}", storage_type="session") for name in ("draft", "loaded")]
     return box(
         tools,
         box(box(text, className="card"), understood, className="pair"),
@@ -64,7 +66,7 @@ def _unknown_names(text: str) -> tuple[str, ...]:
 def add_editor(app: Dash, settings: Settings) -> None:
     app.clientside_callback(
         ClientsideFunction("epiDash", "settle"),
-        Output("editor-draft", "data"),
+        Output("editor-typed", "data"),
         Input("editor-text", "value"),
         prevent_initial_call=True,
     )
@@ -75,10 +77,11 @@ def add_editor(app: Dash, settings: Settings) -> None:
         Output("editor-preview", "className"),
         Output("editor-add", "children"),
         Output("editor-add", "hidden"),
-        Input("editor-draft", "data"),
+        Input("editor-typed", "data"),
         prevent_initial_call=True,
     )
     def preview(text: Any) -> tuple[Any, ...]:
+        set_props("editor-draft", {"data": text})
         try:
             model = parse_model(str(text))
         except ModelError as error:
@@ -101,14 +104,15 @@ def add_editor(app: Dash, settings: Settings) -> None:
         State("editor-text", "value"),
         State("editor-loaded", "data"),
         State("editor-replaced", "data"),
+        State("editor-draft", "data"),
         prevent_initial_call=True,
     )
     def replace_text(opened: Any, upload: Any, *rest: Any) -> Any:
-        text, loaded, replaced = (str(part or "") for part in rest[-3:])
+        text, loaded, replaced, draft = (str(part or "") for part in rest[-4:])
         try:
             match ctx.triggered_id:
-                case "editor-opened" if text != loaded:
-                    return no_update  # never over a draft
+                case "editor-opened" if (text or draft) != loaded:
+                    return text or draft, loaded, no_update, no_update  # never over a draft
                 case "editor-opened" | "editor-current":
                     new = loaded = read_state(opened, settings).model.text
                 case "editor-blank":
@@ -125,7 +129,7 @@ def add_editor(app: Dash, settings: Settings) -> None:
         except InputError as error:
             set_props("editor-problem", {"children": _problem(error)})
             return no_update
-        return new, loaded, text, ctx.triggered_id == "editor-opened"
+        return new, loaded, text, text in ("", new)
 
     @app.callback(
         Input("editor-apply", "n_clicks"),

@@ -133,7 +133,7 @@ def _report(state: PageState, results: Results) -> bytes:
         equations=[Markup(convert(line.replace("&", ""), display="block")) for line in state.model.latex],
         settings=_run_settings(results.plan(state)),
         found=results.thresholds(state.scenario, thorough=True),
-        notes=paper.notes if paper else (),
+        notes=[*paper.preset_errata.values(), *paper.notes] if paper else (),
         figures=json.loads(json.dumps(figures, default=float)),
         plotly=Markup((resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")),
     )

@@ -44,7 +44,7 @@ def _describe(model: Model, results: Results) -> list[Any]:
         errata = [html.Li([html.Strong(f"{c.name}. "), c.erratum]) for c in criteria if c.erratum]
         parts += [
             html.H2([term("erratum", "Errata"), " and cautions"]),
-            html.Ul([*errata, *map(html.Li, paper.notes)]),
+            html.Ul([*errata, *map(html.Li, [*paper.preset_errata.values(), *paper.notes])]),
         ]
 
     def generate() -> bytes:

@@ -24,6 +24,7 @@ from epi_dash.web.state import PageState
 
 REFINED_PATHS = 100_000
 _BATCH_PATH_STEPS, _BATCH_VALUES = 1.2e7, 6e6
+_LONG_RUN = 3e7  # path-steps
 _RECENT_BYTES = 100e6
 _THOROUGH = dataclasses.replace(FULL, path_steps=3e8)
 
@@ -105,7 +106,9 @@ class Results:
             made.append(summary.make(self.batch(plan), None))
             return made[0].to_bytes()
 
-        content = self._cached(key, lane or self.admission.interactive, compute)
+        # A long run must not hold one of the few slots that everybody's sliders need.
+        usual = self.admission.background if plan.path_steps > _LONG_RUN else self.admission.interactive
+        content = self._cached(key, lane or usual, compute)
         return made[0] if made else Digest.from_bytes(content)
 
     def refined(self, plan: Plan, summary: Summary, stage: int) -> tuple[Digest, int]:

@@ -12,6 +12,7 @@ from epi_dash.language import Scenario
 from epi_dash.web.fragments import exact, render, symbol
 
 MARKS = {"persistence": "▲", "extinction": "▼", "borderline": "◆", "undetermined": "?"}
+_LONGEST_LABEL = 8  # a longer one would push the value out of its gauge
 
 
 @dataclass(frozen=True)
@@ -43,14 +44,16 @@ def _side_position(test: Comparison) -> float | None:
 def gauges(found: Thresholds, baseline: Thresholds | None = None) -> list[Gauge]:
     both = ("extinction", "persistence")
     scale = max(abs(found.noise_free_rate), 0.02) if math.isfinite(found.noise_free_rate) else 1.0
-    error = f" ± {number(found.invasion_rate_se, 1)}" if found.invasion_rate_se > 0 else ""
+    # Rounded up to a size that can be written without a power of ten.
+    shown_error = max(found.invasion_rate_se, min(1e-4, abs(found.invasion_rate) / 100))
+    error = f" ± {number(shown_error, 1)}" if found.invasion_rate_se > 0 else ""
     result = [
         Gauge(
             "Invasion rate",
             "Λ",
             "Λ does not apply"
             if found.verdict == "undetermined"
-            else f"Λ = {signed(found.invasion_rate, found.invasion_rate_se)}{error}",
+            else f"Λ = {signed(found.invasion_rate, shown_error, 5)}{error}",
             _position(found.invasion_rate, 0, scale),
             _position(baseline.invasion_rate, 0, scale) if baseline else None,
             "0",
@@ -84,10 +87,11 @@ def gauges(found: Thresholds, baseline: Thresholds | None = None) -> list[Gauge]
         if found.contradicts(criterion):
             conclusion, tone = f"{claims}, but Λ disagrees", "clash"
         pinned = earlier.get((criterion.name, test.label))
+        spelled_below = len(test.label) > _LONGEST_LABEL
         gauge = Gauge(
             criterion.name,
             "sufficient condition",
-            f"{test.label} = {number(test.left)}",
+            number(test.left) if spelled_below else f"{test.label} = {number(test.left)}",
             _side_position(test),
             _side_position(pinned) if pinned else None,
             number(test.right),
@@ -95,7 +99,7 @@ def gauges(found: Thresholds, baseline: Thresholds | None = None) -> list[Gauge]
             conclusion,
             tone,
             bool(test.holds),
-            criterion.provided,
+            (test, *criterion.provided) if spelled_below else criterion.provided,
             criterion.erratum,
         )
         result.append(gauge)

@@ -10,14 +10,18 @@ from epi_dash.catalog import BUILT_IN, catalog_model
 LARGEST_BLOCK_DIFFERENCE = """async ({ plot, canvas }) => {
   const image = Object.assign(new Image(), { src: await Plotly.toImage(plot, { format: "png" }) });
   await image.decode();
-  const [width, height] = [canvas.width >> 3, canvas.height >> 3];
+  const { width, height } = canvas;
   const [sketched, plotted] = [canvas, image].map((source) => {
     const pen = new OffscreenCanvas(width, height).getContext("2d");
-    pen.imageSmoothingQuality = "high";
-    pen.drawImage(source, 0, 0, width, height);
+    pen.drawImage(source, 0, 0);
     return pen.getImageData(0, 0, width, height).data;
   });
-  return sketched.reduce((most, value, k) => Math.max(most, Math.abs(value - plotted[k])), 0) / 255;
+  const blocks = new Float64Array(width * height);
+  for (let k = 0; k < width * height; k++) {
+    const block = (k / width >> 3) * width + (k % width >> 3);
+    blocks[block] += (sketched[4 * k + 1] - plotted[4 * k + 1]) / 255 / 64;
+  }
+  return blocks.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
 }"""
 
 

@@ -55,6 +55,9 @@ def test_files_go_in_and_out_and_a_draft_is_never_lost(visit):
         dashboard.element("editor-save").click()
     assert pending.value.path().read_text("utf-8") == MODEL
 
+    expect(dashboard.element("editor-problem")).to_contain_text("sigma")
+    dashboard.page.reload()
+    expect(text).to_have_value(MODEL)
     dashboard.select("model", "sirs").press("Blank")
     expect(text).to_have_value(catalog_model("blank").text)
     dashboard.press("Undo replace")

@@ -53,6 +53,7 @@ def test_every_scenario_shows_every_tab_in_a_small_reply(client, state):
         ({**HOME, "set.E": "0", "set.I": "0"}, "Nobody is infected at the start"),
         ({**HOME, "scheme": "milstein"}, "Milstein failed on"),
         ({"model": "sei", "preset": "example-5.1"}, "not a fit"),
+        ({"model": "seirs", "preset": "example-7.2"}, "presents Example 7.2 as extinction"),
         ({"model": "host-vector"}, "no exact disease-free law"),
     ],
 )

@@ -42,7 +42,9 @@ class Batch:
     def pooled_samples(self, burn_in: float) -> np.ndarray:
         """Samples after burn-in, thinned because close ones say the same."""
         first, last = self.first_settled(burn_in), len(self.t) - 1
-        return np.unique(np.linspace(first, last, _POOLED_TIMES).round().astype(int))
+        # Unevenly, or a season could fall on every one of them.
+        places = np.arange(_POOLED_TIMES) + np.arange(_POOLED_TIMES) * 0.618 % 1
+        return np.unique(np.interp(places, places[[0, -1]], [first, last]).round().astype(int))
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ def _evaluate(v: Values, R0: np.ndarray, law: HostLaw) -> Published:
         rate_bound=(rho - 1) * alpha + M1 / 2,
     )
     persistence = (
-        Criterion(name, "persistence", Comparison("∛(bα(1 − δp)β)", gain, ">", loss, "losses"))
+        Criterion(name, "persistence", Comparison("∛(bα(1 − δp)β)", gain, ">", loss, f"the losses of {name}"))
         for name, loss in (("Theorem 3", mean_loss), ("Theorem 4", ergodic_loss))
     )
     return Published(values, (extinction, *persistence))
@@ -47,8 +47,10 @@ PAPER = Paper(
     _evaluate,
     _promises,
     notes=(
-        "The paper presents its Figure 1 as extinction caused by noise. R₀ is below 1 there, so the disease "
-        "also dies out without noise.",
         "The paper gives no law for the disease-free shares; the one shown is derived from the equations.",
     ),
+    preset_errata={
+        "figure-1": "The paper presents Figure 1 as extinction caused by noise. R₀ is below 1 there, so the "
+        "disease also dies out without noise."
+    },
 )

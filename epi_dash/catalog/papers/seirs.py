@@ -38,7 +38,9 @@ PAPER = Paper(
     notes=(
         "The paper's R₀ lacks the factor λ/μ on its β₂ term. The R₀ shown is that of the "
         "next-generation matrix.",
-        "Example 7.2 is presented as extinction, with R₀ = 7.2740 and R̂₀ = 0.9793. The paper's own formulas "
-        "give other values, and the disease persists.",
     ),
+    preset_errata={
+        "example-7.2": "The paper presents Example 7.2 as extinction, with R₀ = 7.2740 and R̂₀ = 0.9793. Its "
+        "own formulas give other values, and the disease persists."
+    },
 )

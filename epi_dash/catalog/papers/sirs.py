@@ -48,7 +48,7 @@ def _ergodicity(v: Values, R0: np.ndarray) -> Criterion:
     return Criterion(
         "Theorem 5.1",
         "persistence",
-        Comparison("left of (25)", left, ">", right, "right"),
+        Comparison("(25): left", left, ">", right, "right"),
         (
             Comparison("R₀", R0, ">", 1.0),
             Comparison("smallest death rate", slowest, ">", 6 * noise, "6 Σσ²"),

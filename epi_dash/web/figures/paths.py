@@ -6,6 +6,7 @@ import numpy as np
 
 from epi_dash.analysis.summaries.digest import Digest
 from epi_dash.analysis.summaries.overview import HIGH, LOW, LOWER, MEDIAN, UPPER
+from epi_dash.analysis.wording import number
 from epi_dash.language import Model
 from epi_dash.web.figures.style import Figure, Style, faded, round_up, rows, suffix, time_title
 from epi_dash.web.figures.traces import across, band, curve, level, points, strands
@@ -28,6 +29,12 @@ def _log_range(low: np.ndarray, top: float) -> list[float]:
     high = math.ceil(math.log10(top))
     smallest = float(np.min(low, where=low > 0, initial=top))
     return [max(min(math.floor(math.log10(smallest)), high - 1), high - _DECADES, -36), high]
+
+
+def _decades(low: float, high: float) -> Figure:
+    every = math.ceil((high - low) / 3)
+    values = [10.0**power for power in range(int(low), int(high) + 1) if power % every == 0]
+    return {"tickvals": values, "ticktext": [number(value).removeprefix("1×") for value in values]}
 
 
 def paths_figure(model: Model, digest: Digest, pinned: Pinned, log: bool, style: Style) -> Figure:
@@ -88,7 +95,7 @@ def paths_figure(model: Model, digest: Digest, pinned: Pinned, log: bool, style:
             marker = {"symbol": "x", "size": 9 * style.scale, "color": style.alarm}
             data.append(strands(t, lost, style.line(style.alarm, 1), "failed paths", **on))
             data.append(points(t[last], heights, marker, "failure", cliponaxis=False, **on))
-        ticks: Figure = {"dtick": math.ceil((span[1] - span[0]) / 3)} if log else {"nticks": 4}
+        ticks: Figure = _decades(*span) if log else {"nticks": 4}
         layout[f"yaxis{suffix(i)}"] = style.axis(
             domain=domains[i], range=span, type="log" if log else "linear", **ticks
         )

@@ -113,7 +113,7 @@ class Style:
             **more,
         }
 
-    def layout(self, left: int = 56, bottom: int = 38, top: int = 8, right: int = 12, **more: Any) -> Figure:
+    def layout(self, left: int = 56, bottom: int = 38, top: int = 11, right: int = 18, **more: Any) -> Figure:
         margins = {"l": left, "b": bottom, "t": top, "r": right}
         return {
             "font": {"family": "system-ui, sans-serif", "size": round(12 * self.scale), "color": self.ink},

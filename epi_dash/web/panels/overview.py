@@ -20,6 +20,7 @@ from epi_dash.analysis.summaries.overview import (
 )
 from epi_dash.analysis.thresholds import Thresholds
 from epi_dash.analysis.wording import number, percent
+from epi_dash.catalog import paper_for
 from epi_dash.web.figures.distributions import distributions_figure, outline
 from epi_dash.web.figures.paths import Pinned, paths_figure
 from epi_dash.web.figures.style import text
@@ -92,6 +93,14 @@ def _shape_notes(state: PageState, digest: Digest, kinds: list[Shape], found: Th
     return notes
 
 
+def _errata(state: PageState, found: Thresholds) -> list[Note]:
+    texts = [f"{c.name} disagrees with Λ here. {c.erratum}" for c in found.criteria if found.contradicts(c)]
+    paper, preset = paper_for(state.model), state.scenario.preset
+    if paper and preset in paper.preset_errata and not state.scenario.modified:
+        texts.append(paper.preset_errata[preset])
+    return [Note(words, warning=True) for words in texts]
+
+
 def _law_html(state: PageState, digest: Digest, applies: bool) -> Markup:
     if math.isnan(digest["law_moments"][0]):
         return notes_html([say("{}", exact_law(state.scenario)[1])])
@@ -125,11 +134,7 @@ def show(state: PageState, results: Results, plan: Plan, digest: Digest, found: 
     )
     label = text(law_name) + ("" if applies else " without disease")
     notes = [*engine_notes(plan, digest), *_shape_notes(state, digest, kinds, found)]
-    notes += [
-        say("{} disagrees with Λ here. {}", c.name, c.erratum, warning=True)
-        for c in found.criteria
-        if found.contradicts(c)
-    ]
+    notes += _errata(state, found)
     if state.log:
         notes.append(say("Zero and anything below the log axis runs along its lower edge."))
     has_law = not math.isnan(digest["law_moments"][0])

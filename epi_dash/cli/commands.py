@@ -1,0 +1,82 @@
+"""One function for each command. Its docstring is its help."""
+
+import argparse
+import gc
+import math
+import sys
+
+import epi_dash as ed
+from epi_dash.cli.arguments import chosen_axes, chosen_limits, chosen_scenario
+from epi_dash.cli.cluster import cluster_executor
+from epi_dash.cli.console import as_json, report, tell
+from epi_dash.cli.files import Export
+
+
+def serve(args: argparse.Namespace) -> None:
+    """Serve the dashboard."""
+    gc.disable()  # importing makes no garbage, and looking for some is a fifth of the start-up
+    from epi_dash.web.main import run_server
+
+    gc.freeze()
+    gc.enable()
+    run_server(args.host, args.port)
+
+
+def thresholds(args: argparse.Namespace) -> None:
+    """Say whether the disease dies out: R0, the invasion rate and each published criterion."""
+    scenario = chosen_scenario(args)
+    found = ed.thresholds(scenario)
+    if not args.json:
+        print("\n".join(report(found)))
+        return
+    fields = found.to_dict()
+    for criterion, entry in zip(found.criteria, fields["criteria"], strict=True):
+        entry |= {"applies": criterion.applies, "contradicts": found.contradicts(criterion)}
+    about = {"model": scenario.model.name, "preset": scenario.preset, "values": scenario.values}
+    sys.stdout.write(as_json(about | {"sentence": found.sentence} | fields))
+
+
+def simulate(args: argparse.Namespace) -> None:
+    """Write sample paths as a table."""
+    scenario, limits = chosen_scenario(args), chosen_limits(args)
+    names = ("paths", "t_end", "dt", "seed", "samples", "scheme")
+    given = {name: value for name in names if (value := getattr(args, name)) is not None}
+    with Export(args.out, args.model) as export:
+        run = ed.simulate(scenario, **given, limits=limits)
+        used = (len(run.failed), run.t[-1], run.dt, run.seed, len(run.t), run.scheme)
+        if run.failed.any():
+            tell(
+                f"{run.failed.sum()} of {len(run.failed)} paths went negative or blew up under {run.scheme}."
+            )
+        export.write(run.to_frame(), scenario, **dict(zip(names, used, strict=True)))
+
+
+def sweep(args: argparse.Namespace) -> None:
+    """Write R0, the invasion rate and the verdict over a grid of values."""
+    from tqdm import tqdm
+
+    scenario, limits = chosen_scenario(args), chosen_limits(args)
+    over = chosen_axes(args.over, limits)
+    total = math.prod(map(len, over.values()))
+    with Export(args.out, args.model) as export:
+        # disable=None hides the bar unless it would go to a terminal.
+        with (
+            cluster_executor(args.scheduler) as pool,
+            tqdm(total=total, unit="cell", disable=None, leave=False) as bar,
+        ):
+            table = ed.sweep(scenario, over, pool, progress=lambda n, _: bar.update(n - bar.n), limits=limits)
+        export.write(table, scenario, over=over)
+
+
+def warm(args: argparse.Namespace) -> None:
+    """Compile the built-in models ahead of time."""
+    from epi_dash.analysis.compiling import compile_model
+    from epi_dash.catalog import MODEL_IDS, catalog_model
+    from epi_dash.engine.schemes import SCHEMES
+
+    for model_id in MODEL_IDS:
+        compile_model(catalog_model(model_id), tuple(SCHEMES))
+        print(f"{model_id} is compiled", flush=True)
+
+
+COMMANDS = {command.__name__: command for command in (serve, thresholds, simulate, sweep, warm)}

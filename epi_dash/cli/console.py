@@ -1,0 +1,75 @@
+"""What the command line prints."""
+
+import json
+import math
+import re
+import sys
+import unicodedata
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import epi_dash as ed
+
+if TYPE_CHECKING:
+    from epi_dash.analysis.criteria import Comparison
+
+
+_ASCII = {"−": "-", "±": "+/-", "×": "x", "∞": "inf", "…": "...", "∛": "cbrt", "√": "sqrt", "\u0302": "hat"}
+
+
+def spell_out(error: UnicodeError) -> tuple[str, int]:
+    """For a console that lacks Greek: Λ becomes Lambda, and R₀ becomes R0."""
+    assert isinstance(error, UnicodeEncodeError)
+
+    def spelling(character: str) -> str:
+        if greek := re.fullmatch(r"GREEK (\w+) LETTER (\w+)", unicodedata.name(character, "")):
+            word = greek[2].lower().replace("lamda", "lambda")
+            return word.title() if greek[1] == "CAPITAL" else word
+        if unicodedata.combining(character):
+            return _ASCII.get(character, "")
+        return character if character.isascii() else _ASCII.get(character, "?")
+
+    plain = unicodedata.normalize("NFKD", error.object[error.start : error.end].replace("²", "^2"))
+    return "".join(map(spelling, plain)), error.end
+
+
+def tell(message: str) -> None:
+    print(f"epi-dash: {message}", file=sys.stderr)
+
+
+def as_json(value: Any) -> str:
+    from epi_dash.tables import json_ready
+
+    return json.dumps(json_ready(value), indent=2, allow_nan=False) + "\n"
+
+
+def _comparison(side: "Comparison") -> str:
+    from epi_dash.analysis.wording import number
+
+    right = f"{side.right_label} = " * bool(side.right_label) + number(side.right, 5)
+    stated = f"{side.label} = {number(side.left, 5)} {side.relation} {right}"
+    return f"[{'holds' if side.holds else 'fails'}] {stated}"
+
+
+def report(found: "ed.Thresholds") -> Iterator[str]:
+    from epi_dash.analysis.wording import number, signed
+
+    rate, error = found.invasion_rate, found.invasion_rate_se
+    yield found.sentence
+    yield ""
+    yield f"R₀ = {number(found.R0, 5)}" if found.R0 is not None else "R₀ is not defined"
+    if math.isnan(rate):
+        yield "Λ does not apply"
+    elif error:
+        yield f"Λ = {signed(rate, error, 5)} ± {number(error, 2)} (standard error)"
+    else:
+        yield f"Λ = {signed(rate, 0, 5)} ± 0 (no sampling error)"
+    for criterion in found.criteria:
+        conclusion = (
+            criterion.claims if criterion.applies else f"says nothing here (tests {criterion.claims})"
+        )
+        yield ""
+        yield f"{criterion.name}: {conclusion}" + ", which contradicts Λ" * found.contradicts(criterion)
+        yield from (f"  {_comparison(side)}" for side in (criterion.test, *criterion.provided))
+        if criterion.erratum:
+            yield f"  Erratum: {criterion.erratum}"
