@@ -2,6 +2,7 @@
 
 import random
 import statistics
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -15,7 +16,7 @@ from epi_dash.catalog import BUILT_IN, catalog_model
 from tests.browser.dashboard import Dashboard, launch, serving
 from tests.services import Service, wait_until
 
-MOVES = 30
+MOVES = 20
 
 # From the slider's event until the frame with the new plots and verdict has been drawn.
 _MOVE = """async ([slider, position]) => {
@@ -37,15 +38,15 @@ _RECORD_PAINTS = """() => {
 
 
 def _moves(dashboard: Dashboard) -> np.ndarray:
-    """A walk in small steps around the preset, never twice to the same value."""
+    """Small steps over the fifth of the first slider that lies around the preset."""
     slider = dashboard.page.locator(".featured input[type=range]").first.element_handle()
     assert slider is not None
     low, high, here = slider.evaluate("s => (s.step = 'any', [+s.min, +s.max, +s.value])")
-    results, walk = [], random.Random(0)
-    for _ in range(MOVES):
-        here = min(high, max(low, here + (high - low) * walk.uniform(-0.03, 0.03)))
-        results.append(dashboard.page.evaluate(_MOVE, [slider, here]))
-        dashboard.ready()
+    first = min(max(here - 0.1 * (high - low), low), high - 0.2 * (high - low))
+    results = []
+    for position in first + 0.2 * (high - low) * (np.arange(MOVES) + 0.37) / MOVES:
+        results.append(dashboard.page.evaluate(_MOVE, [slider, position]))
+        dashboard.page.wait_for_timeout(100)
     return np.array(results)
 
 
@@ -53,7 +54,7 @@ def _drag(dashboard: Dashboard) -> float:
     """Repaints a second while the first slider is dragged over most of its length."""
     key = dashboard.page.locator(".featured input[type=range]").first.get_attribute("data-key")
     start = dashboard.page.evaluate(_RECORD_PAINTS)
-    dashboard.drag(key, 0.1, 0.8, steps=80, pause=16)
+    dashboard.drag(key, 0.1, 0.8, steps=50, pause=16)
     asked = [request.post_data_json for request in dashboard.requests if request.url.endswith("api/view")]
     assert asked[-1]["state"][key] == dashboard.element(f"box-{key}").input_value()
     paints = sorted(set(dashboard.page.evaluate("paints")))
@@ -61,7 +62,8 @@ def _drag(dashboard: Dashboard) -> float:
 
 
 def _sliders(browser: Browser, server: Service) -> None:
-    rows, everything = [], []
+    rows: list[list[str]] = []
+    everything = []
     for model in BUILT_IN:
         for preset in catalog_model(model).presets:
             dashboard = Dashboard(browser, server.url + "/").open(f"model={model}&preset={preset}")
@@ -70,6 +72,7 @@ def _sliders(browser: Browser, server: Service) -> None:
             figures = (np.median(total), np.quantile(total, 0.95), np.median(waited), size.max() / 1000)
             rows.append([f"{model} {preset}", *(f"{x:.0f}" for x in figures), f"{_drag(dashboard):.1f}"])
             dashboard.page.context.close()
+            print(*rows[-1], file=sys.stderr)
     rows.append(["all", f"{np.median(everything):.0f}", f"{np.quantile(everything, 0.95):.0f}", "", "", ""])
     header = [
         "preset",
@@ -99,7 +102,7 @@ def _wait_until_ready(server: Service) -> None:
 
 def _map(browser: Browser, server: Service, model: str) -> list[str]:
     dashboard = Dashboard(browser, server.url + "/").open(f"model={model}")
-    dashboard.page.evaluate(_RECORD_PAINTS)
+    dashboard.page.wait_for_selector("#distributions-figure canvas", state="hidden")  # plotly.js has loaded
     script = """async () => {
       const start = performance.now(), frame = () => new Promise((done) => requestAnimationFrame(done));
       document.getElementById("tab-map").click();
@@ -111,6 +114,16 @@ def _map(browser: Browser, server: Service, model: str) -> list[str]:
     coarse, whole = dashboard.page.evaluate(script)
     dashboard.page.context.close()
     return [f"regime map of {model}: coarse, then 41 × 41", f"{coarse / 1000:.2f} s, {whole / 1000:.1f} s"]
+
+
+def _plotly(browser: Browser, server: Service) -> list[str]:
+    dashboard = Dashboard(browser, server.url + "/").open()
+    start = time.perf_counter()
+    dashboard.element("paths-figure").hover()
+    dashboard.page.wait_for_selector("#paths-figure canvas", state="hidden")
+    elapsed = time.perf_counter() - start
+    dashboard.page.context.close()
+    return ["loading plotly.js and its first figure, once for each visit", f"{elapsed:.1f} s"]
 
 
 def _apply(browser: Browser, server: Service) -> list[str]:
@@ -156,5 +169,5 @@ def main() -> None:
             _wait_until_ready(server)
             _sliders(browser, server)
             rows += [_map(browser, server, model) for model in BUILT_IN]
-            rows += [_apply(browser, server), _refine(browser, server)]
+            rows += [_plotly(browser, server), _apply(browser, server), _refine(browser, server)]
         table("Other waits", ["what", "measured"], rows)

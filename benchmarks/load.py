@@ -55,21 +55,25 @@ def _moved(scenario: tuple[str, str], draw: random.Random) -> State:
     return {"model": scenario[0], "preset": preset, f"set.{name}": repr(value)}
 
 
-def _classroom(server: Service, scenarios: list[tuple[str, str]], seconds: int) -> tuple[list[str], list]:
+def _classroom(
+    server: Service, scenarios: list[tuple[str, str]], users: int, seconds: int
+) -> tuple[list[str], list]:
     """Each user moves once a second. One who is kept waiting moves again as soon as the answer comes."""
     start = time.perf_counter()
 
     def user(number: int) -> list[tuple[float, int, State, bytes]]:
-        draw, moves = random.Random(f"{number} {len(scenarios)} {seconds}"), []
+        draw, moves = random.Random(f"{number} {len(scenarios)} {users} {seconds}"), []
         for second in range(seconds):
-            time.sleep(max(0.0, start + second + draw.random() * 0.2 + number / USERS - time.perf_counter()))
+            if time.perf_counter() > start + seconds + 1:
+                break
+            time.sleep(max(0.0, start + second + draw.random() * 0.2 + number / users - time.perf_counter()))
             state, asked = _moved(scenarios[number % len(scenarios)], draw), time.perf_counter()
             content, refusals = _patiently(server, "view", state=state)
             moves.append((time.perf_counter() - asked, refusals, state, hashlib.sha256(content).digest()))
         return moves
 
-    with ThreadPoolExecutor(USERS) as pool:
-        moves = [move for moves in pool.map(user, range(USERS)) for move in moves]
+    with ThreadPoolExecutor(users) as pool:
+        moves = [move for moves in pool.map(user, range(users)) for move in moves]
     waits, rate = [1000 * move[0] for move in moves], len(moves) / (time.perf_counter() - start)
     row = [
         f"{rate:.1f}",
@@ -168,19 +172,17 @@ def _fresh_server(folder: Path) -> Iterator[Service]:
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         with _fresh_server(Path(name)) as server:
-            spread, answers = _classroom(server, PRESETS, SECONDS)
-            home, _ = _classroom(server, [HOME], SECONDS)
-            with _long_jobs(server) as stages:
-                disturbed, _ = _classroom(server, PRESETS, SECONDS // 3)
+            spread, answers = _classroom(server, PRESETS, USERS, SECONDS)
+            few, short = USERS // 2, SECONDS // 3
             rows = [
-                ["spread over the 16 presets", *spread],
-                ["all on the opening page", *home],
-                [
-                    f"spread, for 20 s, beside one user's maps and refinements ({len(stages)} stages done)",
-                    *disturbed,
-                ],
+                [f"{USERS} over the 16 presets, {SECONDS} s", *spread],
+                [f"{USERS} on the opening page, {short} s", *_classroom(server, [HOME], USERS, short)[0]],
+                [f"{few} over the 16 presets, {short} s", *_classroom(server, PRESETS, few, short)[0]],
             ]
-            title = f"{USERS} users, each moving a slider to a new value once a second for {SECONDS} s"
+            with _long_jobs(server) as stages:
+                disturbed, _ = _classroom(server, PRESETS, few, short + 1)
+            rows.append([f"the same, beside {len(stages)} stages of maps and refinements", *disturbed])
+            title = "Users who each move a slider to a new value once a second"
             table(title, ["users", "moves/s", "median ms", "p95 ms", "busy"], rows)
             rows = [
                 [f"{CROWD} users open one link within 10 s", _crowd(server)],

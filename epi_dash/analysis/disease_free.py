@@ -55,6 +55,8 @@ class DiseaseFree:
             if (members := tuple(k for k, i in enumerate(self.host) if i in group))
         ]
         host_terms = [term for i in self.host for term in (self.drift[i], *self.diffusion[i])]
+        correlations = [rho for row in model.correlation for rho in row]
+        self.host_symbols = set().union(*(term.free_symbols for term in (*host_terms, *correlations)))
         self.host_is_forced = any(TIME in term.free_symbols for term in host_terms)
         self._timed = [term for term in (*host_terms, *self.linear_terms) if TIME in term.free_symbols]
         self.forced = bool(self._timed)

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epi_dash.analysis.disease_free import NOT_REPLENISHED, disease_free
+from epi_dash.analysis.disease_free import NOT_REPLENISHED, DiseaseFree, disease_free
 from epi_dash.analysis.host_law import FINE_NODES, Fate, HostLaw, host_law
-from epi_dash.analysis.systems import cell_of
 from epi_dash.errors import InputError
 from epi_dash.language import Scenario
 
@@ -126,11 +125,17 @@ class Law:
         return math.sqrt(self.var())
 
 
-@functools.lru_cache(maxsize=64)
 def disease_free_law(scenario: Scenario) -> Law:
     """The exact law of the susceptibles without disease. Raises InputError for a model that has none."""
     free = disease_free(scenario.model)
-    names = [scenario.model.compartments[i].name for i in free.host]
+    # Most sliders do not touch the host, and so find its law already made.
+    pairs = zip(free.system.parameters, scenario.parameters, strict=True)
+    return _law(free, (*(value if p in free.host_symbols else 0.0 for p, value in pairs), *scenario.initial))
+
+
+@functools.lru_cache(maxsize=64)
+def _law(free: DiseaseFree, cell: tuple[float, ...]) -> Law:
+    names = [free.model.compartments[i].name for i in free.host]
     if not names:
         reason = "no compartment remains without disease"
     elif free.host_is_forced:
@@ -139,8 +144,8 @@ def disease_free_law(scenario: Scenario) -> Law:
         reason = f"the disease-free process ({', '.join(names)}) has several dimensions"
         reason += ", so it can only be simulated"
     else:
-        grid = host_law(free, cell_of(scenario), FINE_NODES)
+        grid = host_law(free, np.array([cell]), FINE_NODES)
         reason = NO_STATIONARY_STATE.get(grid.fate[0], "")
         if not reason:
-            return Law(grid, names[0], scenario.model.law_name or "exact law")
+            return Law(grid, names[0], free.model.law_name or "exact law")
     raise InputError(f"There is no exact disease-free law: {reason}.")

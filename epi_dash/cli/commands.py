@@ -14,7 +14,7 @@ from epi_dash.cli.files import Export
 
 def serve(args: argparse.Namespace) -> None:
     """Serve the dashboard."""
-    gc.disable()  # importing makes no garbage, and looking for some is a fifth of the start-up
+    gc.disable()  # importing makes no garbage, and looking for some slows the start
     from epi_dash.web.main import run_server
 
     gc.freeze()

@@ -23,9 +23,9 @@ from epi_dash.web.serving import Admission, ResultCache, Settings
 from epi_dash.web.state import PageState
 
 REFINED_PATHS = 100_000
-_BATCH_PATH_STEPS, _BATCH_VALUES = 1.2e7, 6e6
+_BATCH_PATH_STEPS, _BATCH_VALUES = 1.2e7, 4e6
 _LONG_RUN = 3e7  # path-steps
-_RECENT_BYTES = 100e6
+_RECENT_BYTES = 60e6
 _THOROUGH = dataclasses.replace(FULL, path_steps=3e8)
 
 Lane = Callable[[], AbstractContextManager[None]]

@@ -1,6 +1,7 @@
 """Bands over time and stationary distributions."""
 
 import enum
+import functools
 import math
 
 import numpy as np
@@ -40,6 +41,7 @@ def single(values: np.ndarray) -> np.ndarray:
         return values.astype(np.float32)
 
 
+@functools.lru_cache(maxsize=16)
 def _law_curve(law: Law | None) -> dict[str, np.ndarray]:
     if law is None:
         return {"law_moments": np.full(2, np.nan), "law_curve": np.empty((2, 0))}

@@ -1,6 +1,7 @@
 """The regime map tab: a job of short pieces, from coarse to fine."""
 
 import functools
+import math
 
 import numpy as np
 
@@ -40,7 +41,12 @@ def job(state: PageState, results: Results, stage: int) -> Reply:
             html={"map-notes": notes_html([say("A map needs two different parameters.")])},
         )
     axes, done, side = map_pieces(state, results, stage)
-    grid, cells = regimes.assemble(side, done), sum(piece.shape[1] for piece in done)
+    cells = sum(piece.shape[1] for piece in done)
+    reply = Reply(progress=cells / side**2, next=len(done) if cells < side**2 else None)
+    reply.data["click"] = {"x": f"set.{state.map[0]}", "y": f"set.{state.map[1]}"}
+    if stage and math.isqrt(cells) ** 2 != cells:
+        return reply  # painting costs more than a piece, so only whole grids are painted
+    grid = regimes.assemble(side, done)
     errors = grid[regimes.ERROR][grid[regimes.ERROR] > 0]
     words = "Click the map to move the sliders there. Small symbols mark where a {} holds."
     notes = [say(words, term("sufficient condition"))]
@@ -52,10 +58,6 @@ def job(state: PageState, results: Results, stage: int) -> Reply:
     if np.isnan(grid[regimes.RATE]).any():
         notes.append(say("Blank cells are impossible, or Λ does not apply there."))
     criteria = results.thresholds(state.scenario).criteria
-    return Reply(
-        figures={"map-figure": map_figure(state.scenario, axes, grid, criteria, style_of(state))},
-        html={"map-notes": notes_html(notes)},
-        data={"click": {"x": f"set.{state.map[0]}", "y": f"set.{state.map[1]}"}},
-        progress=cells / side**2,
-        next=len(done) if cells < side**2 else None,
-    )
+    reply.figures["map-figure"] = map_figure(state.scenario, axes, grid, criteria, style_of(state))
+    reply.html["map-notes"] = notes_html(notes)
+    return reply
