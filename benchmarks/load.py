@@ -1,11 +1,13 @@
-"""A class on one `epi-dash serve`, over loopback. The users run on the server's own cores."""
+"""A class on one server, over loopback. The users run on the server's own cores."""
 
 import contextlib
 import hashlib
 import json
+import os
 import random
 import re
 import shutil
+import sys
 import tempfile
 import threading
 import time
@@ -20,13 +22,14 @@ from benchmarks.report import table
 from epi_dash.catalog import BUILT_IN, catalog_model
 from epi_dash.language import make_scenario
 from tests.browser.dashboard import serving
-from tests.services import Service, wait_until
+from tests.services import ROOT, Service, free_port, running, wait_until
 
 USERS, SECONDS, CROWD, MEMORY_REQUESTS = 30, 60, 200, 10_000
 PRESETS = [(model, preset) for model in BUILT_IN for preset in catalog_model(model).presets]
 HOME = ("sei", "example-5.2")
 _HEADERS = {"Content-Type": "application/json", "Accept-Encoding": "zstd, br, gzip"}
 _MOST_TRIES = 50
+_REQUESTS_PER_MOVE = 20
 
 State = dict[str, str]
 
@@ -148,24 +151,36 @@ def _burst(server: Service) -> str:
 def _memory(server: Service) -> str:
     process, sizes = psutil.Process(server.process.pid), []
 
-    def once(number: int) -> None:
-        state = _moved(PRESETS[number % len(PRESETS)], random.Random(f"memory {number}"))
-        _patiently(server, "view", state={**state, "paths": "64", "t_end": "100"})
-
-    with ThreadPoolExecutor(3) as pool:
-        for first in range(0, MEMORY_REQUESTS, MEMORY_REQUESTS // 5):
-            list(pool.map(once, range(first, first + MEMORY_REQUESTS // 5)))
+    for number in range(MEMORY_REQUESTS):
+        moved, view = divmod(number, _REQUESTS_PER_MOVE)
+        state = _moved(PRESETS[moved % len(PRESETS)], random.Random(f"memory {moved}"))
+        _patiently(server, "view", state={**state, "tab": "numerics" if view else "overview"})
+        if (number + 1) % (MEMORY_REQUESTS // 5) == 0:
             sizes.append(f"{process.memory_info().rss / 1e6:.0f}")
     return ", ".join(sizes) + " MB"
 
 
+def _gunicorn(folder: Path) -> contextlib.AbstractContextManager[Service]:
+    port, settings = free_port(), {"CACHE_DIR": str(folder / "cache"), "THREADS": "1", "CONCURRENCY": "1"}
+    command = [
+        sys.executable,
+        "-m",
+        "gunicorn",
+        "app:server",
+        f"--bind=127.0.0.1:{port}",
+        "--workers=2",
+        "--threads=48",
+    ]
+    environment = os.environ | {f"EPI_DASH_{name}": value for name, value in settings.items()}
+    return running(command, port, folder / "gunicorn.log", cwd=ROOT, env=environment)
+
+
 @contextlib.contextmanager
-def _fresh_server(folder: Path) -> Iterator[Service]:
+def _fresh_server(folder: Path, gunicorn: bool = False) -> Iterator[Service]:
     shutil.rmtree(folder / "cache/results", ignore_errors=True)
-    with serving(folder, cache_dir=folder / "cache") as server:
+    with _gunicorn(folder) if gunicorn else serving(folder, cache_dir=folder / "cache") as server:
         wait_until(lambda: time.sleep(0.2) or server.request("/healthz")[0] == 200, 120)
-        for model in BUILT_IN:
-            _patiently(server, "view", state={"model": model})
+        _classroom(server, PRESETS, len(PRESETS), 2)
         yield server
 
 
@@ -173,21 +188,29 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         with _fresh_server(Path(name)) as server:
             spread, answers = _classroom(server, PRESETS, USERS, SECONDS)
-            few, short = USERS // 2, SECONDS // 3
+            few, short = USERS // 3, SECONDS // 4
             rows = [
                 [f"{USERS} over the 16 presets, {SECONDS} s", *spread],
-                [f"{USERS} on the opening page, {short} s", *_classroom(server, [HOME], USERS, short)[0]],
                 [f"{few} over the 16 presets, {short} s", *_classroom(server, PRESETS, few, short)[0]],
             ]
             with _long_jobs(server) as stages:
                 disturbed, _ = _classroom(server, PRESETS, few, short + 1)
             rows.append([f"the same, beside {len(stages)} stages of maps and refinements", *disturbed])
-            title = "Users who each move a slider to a new value once a second"
-            table(title, ["users", "moves/s", "median ms", "p95 ms", "busy"], rows)
-            rows = [
+            others = [
                 [f"{CROWD} users open one link within 10 s", _crowd(server)],
                 ["150 new requests at once", _burst(server)],
             ]
+        with _fresh_server(Path(name), gunicorn=True) as server:
+            for users in (USERS, USERS // 2):
+                rows.append(
+                    [
+                        f"{users} on two gunicorn workers, {short} s",
+                        *_classroom(server, PRESETS, users, short)[0],
+                    ]
+                )
+        title = "Users who each move a slider to a new value once a second"
+        table(title, ["users", "moves/s", "median ms", "p95 ms", "busy"], rows)
+        rows = others
         with _fresh_server(Path(name)) as server:
             alone = [
                 hashlib.sha256(_patiently(server, "view", state=state)[0]).digest() for state, _ in answers
@@ -198,7 +221,7 @@ def main() -> None:
             )
             rows.append(
                 [
-                    f"memory after each fifth of {MEMORY_REQUESTS:,} uncached requests of 64 paths",
+                    f"memory after each fifth of {MEMORY_REQUESTS:,} requests, 1 in {_REQUESTS_PER_MOVE} uncached",
                     _memory(server),
                 ]
             )

@@ -15,7 +15,7 @@ import pytest
 from scripts.programs import find
 
 ROOT = Path(__file__).parents[1]
-NGINX_USER, NGINX_PASSWORD = "ada", "lovelace"
+NGINX_USER, NGINX_PASSWORD = "student", "secret"
 CHROMIUM_FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 # The browser's own address bar would otherwise start a renderer for every window.
 CHROMIUM_FLAGS += ["--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup"]

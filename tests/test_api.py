@@ -29,6 +29,18 @@ def page(name):
     return (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
 
 
+def test_the_readmes_example_runs_and_every_link_in_the_manual_leads_somewhere(capsys):
+    exec(re.search(r"(?s)```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"))[1], {})
+    assert capsys.readouterr().out.startswith("The disease persists")
+    for file in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", file.read_text("utf-8")):
+            content = (file.parent / target if target else file).read_bytes().decode(errors="replace")
+            headings = re.findall(r"(?m)^#+ (.*)", content)
+            assert not anchor or anchor in [
+                re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
+            ]
+
+
 def test_using_the_package_does_not_import_the_web_app():
     script = (
         "import sys, epi_dash as ed; ed.scenario('sirs'); assert not {'dash', 'flask'} & set(sys.modules)"

@@ -14,6 +14,7 @@ from epi_dash.web.model_page import add_model_page
 from epi_dash.web.results import Results
 from epi_dash.web.routes import api
 from epi_dash.web.serving import Admission, ResultCache, Settings, add_health, harden, serve
+from epi_dash.web.serving.memory import reuse_freed_memory
 from epi_dash.web.uploads import add_scenario_upload
 
 _INDEX = """<!DOCTYPE html>
@@ -39,6 +40,7 @@ def _index(prefix: str) -> str:
 def create_app(settings: Settings | None = None) -> Dash:
     settings = settings or Settings.from_environment()
     prefix = settings.url_prefix
+    reuse_freed_memory()
     mimetypes.add_type("text/javascript", ".js")  # some Windows registries say text/plain
     app = Dash(
         __name__,

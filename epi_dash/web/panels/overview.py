@@ -95,7 +95,7 @@ def _shape_notes(state: PageState, digest: Digest, kinds: list[Shape], found: Th
 
 def _errata(state: PageState, found: Thresholds) -> list[Note]:
     texts = [f"{c.name} disagrees with Λ here. {c.erratum}" for c in found.criteria if found.contradicts(c)]
-    paper, preset = paper_for(state.model), state.scenario.preset
+    paper, preset = paper_for(state.model), state.scenario.preset or ""
     if paper and preset in paper.preset_errata and not state.scenario.modified:
         texts.append(paper.preset_errata[preset])
     return [Note(words, warning=True) for words in texts]

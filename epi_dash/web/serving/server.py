@@ -1,10 +1,8 @@
 """The production server behind `epi-dash serve`: waitress, which also runs on Windows."""
 
 import contextlib
-import ctypes
 import errno
 import logging
-import platform
 import signal
 import socket
 import sys
@@ -22,14 +20,12 @@ from epi_dash.web.serving.settings import Settings
 log = logging.getLogger(__name__)
 
 GRACE_SECONDS = 20.0
-_M_ARENA_MAX = -8
 
 
 def serve(server: Flask, host: str, port: int) -> None:
     """Serves until SIGTERM or Ctrl-C, then finishes the requests in flight. A second signal stops at once."""
     settings: Settings = server.extensions.get("epi_dash.settings") or Settings()
     listener = _listen(host, port)
-    _share_one_heap()
     # A short queue is normal here; Admission decides what is too much.
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     sockets: dict[int, Any] = {}
@@ -107,12 +103,6 @@ def _listen(host: str, port: int) -> socket.socket:
             f"Cannot listen on {host!r}: {error.strerror}. The host must be an address of this machine.",
             "host",
         ) from None
-
-
-def _share_one_heap() -> None:
-    """glibc gives threads heaps of their own, and each would keep the large arrays that it once freed."""
-    if platform.libc_ver()[0] == "glibc":
-        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def _connection_limit() -> int:
