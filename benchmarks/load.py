@@ -185,44 +185,26 @@ def _fresh_server(folder: Path, gunicorn: bool = False) -> Iterator[Service]:
 
 
 def main() -> None:
+    few, short = USERS // 3, SECONDS // 4
+    classes, others = {}, {}
     with tempfile.TemporaryDirectory() as name:
         with _fresh_server(Path(name)) as server:
-            spread, answers = _classroom(server, PRESETS, USERS, SECONDS)
-            few, short = USERS // 3, SECONDS // 4
-            rows = [
-                [f"{USERS} over the 16 presets, {SECONDS} s", *spread],
-                [f"{few} over the 16 presets, {short} s", *_classroom(server, PRESETS, few, short)[0]],
-            ]
+            classes[f"{USERS} for {SECONDS} s"], answers = _classroom(server, PRESETS, USERS, SECONDS)
+            classes[f"{few} for {short} s"], _ = _classroom(server, PRESETS, few, short)
             with _long_jobs(server) as stages:
                 disturbed, _ = _classroom(server, PRESETS, few, short + 1)
-            rows.append([f"the same, beside {len(stages)} stages of maps and refinements", *disturbed])
-            others = [
-                [f"{CROWD} users open one link within 10 s", _crowd(server)],
-                ["150 new requests at once", _burst(server)],
-            ]
+            classes[f"the same, beside {len(stages)} stages of maps and refinements"] = disturbed
+            others[f"{CROWD} users open one link within 10 s"] = _crowd(server)
+            others["150 new requests at once"] = _burst(server)
         with _fresh_server(Path(name), gunicorn=True) as server:
             for users in (USERS, USERS // 2):
-                rows.append(
-                    [
-                        f"{users} on two gunicorn workers, {short} s",
-                        *_classroom(server, PRESETS, users, short)[0],
-                    ]
-                )
-        title = "Users who each move a slider to a new value once a second"
-        table(title, ["users", "moves/s", "median ms", "p95 ms", "busy"], rows)
-        rows = others
+                classes[f"{users} on two gunicorn workers"], _ = _classroom(server, PRESETS, users, short)
         with _fresh_server(Path(name)) as server:
-            alone = [
-                hashlib.sha256(_patiently(server, "view", state=state)[0]).digest() for state, _ in answers
-            ]
-            equal = sum(single == loaded for single, (_, loaded) in zip(alone, answers, strict=True))
-            rows.append(
-                ["answers under load that equal a lone user's, byte for byte", f"{equal} of {len(answers)}"]
-            )
-            rows.append(
-                [
-                    f"memory after each fifth of {MEMORY_REQUESTS:,} requests, 1 in {_REQUESTS_PER_MOVE} uncached",
-                    _memory(server),
-                ]
-            )
-        table("Other loads", ["what", "measured"], rows)
+            alone = (_patiently(server, "view", state=state)[0] for state, _ in answers)
+            equal = sum(hashlib.sha256(a).digest() == b for a, (_, b) in zip(alone, answers, strict=True))
+            others["answers under load that equal a lone user's"] = f"{equal} of {len(answers)}"
+            others[f"memory after each fifth of {MEMORY_REQUESTS:,} requests"] = _memory(server)
+    title = "Users, spread over the presets, who each move a slider to a new value once a second"
+    rows = [[users, *figures] for users, figures in classes.items()]
+    table(title, ["users", "moves/s", "median ms", "p95 ms", "busy"], rows)
+    table("Other loads", ["what", "measured"], others.items())

@@ -33,7 +33,7 @@ def _evaluate(v: Values, R0: np.ndarray, law: HostLaw) -> Published:
         rate_bound=(rho - 1) * alpha + M1 / 2,
     )
     persistence = (
-        Criterion(name, "persistence", Comparison("∛(bα(1 − δp)β)", gain, ">", loss, f"the losses of {name}"))
+        Criterion(name, "persistence", Comparison("∛(bα(1 − δp)β)", gain, ">", loss, "losses"))
         for name, loss in (("Theorem 3", mean_loss), ("Theorem 4", ergodic_loss))
     )
     return Published(values, (extinction, *persistence))

@@ -48,11 +48,11 @@ def _ergodicity(v: Values, R0: np.ndarray) -> Criterion:
     return Criterion(
         "Theorem 5.1",
         "persistence",
-        Comparison("(25): left", left, ">", right, "right"),
+        Comparison("Eq. (25)", left, ">", right, "right"),
         (
             Comparison("R₀", R0, ">", 1.0),
-            Comparison("smallest death rate", slowest, ">", 6 * noise, "6 Σσ²"),
-            Comparison("full rank: determinant", _noise_determinant(v), ">", 0.0),
+            Comparison("death rates", slowest, ">", 6 * noise, "6 Σσ²"),
+            Comparison("full rank: det", _noise_determinant(v), ">", 0.0),
         ),
     )
 

@@ -128,7 +128,7 @@ def tipping_figure(
             **tint,
             "y1": 1.15 * high,
             "fillcolor": faded(style.persistence, 0.08),
-            "label": {"text": "persists", "textposition": "top right"},
+            "label": {"text": "persists", "textposition": "bottom right"},
         },
         {
             **tint,
