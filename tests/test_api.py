@@ -34,8 +34,9 @@ def test_the_readmes_example_runs_and_every_link_in_the_manual_leads_somewhere(c
     assert capsys.readouterr().out.startswith("The disease persists")
     for file in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
         for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", file.read_text("utf-8")):
-            content = (file.parent / target if target else file).read_bytes().decode(errors="replace")
-            headings = re.findall(r"(?m)^#+ (.*)", content)
+            linked = file.parent / target if target else file
+            assert linked.exists(), (file.name, target)
+            headings = re.findall(r"(?m)^#+ (.*)", linked.read_text("utf-8")) if anchor else []
             assert not anchor or anchor in [
                 re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
             ]

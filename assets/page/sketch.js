@@ -1,5 +1,5 @@
 // Paints the two live figures on a canvas, from the same description that plotly.js draws when the hand rests.
-// It takes a tenth of the time, and knows only what figures/paths.py and figures/distributions.py use.
+// It is several times quicker, and knows only what figures/paths.py and figures/distributions.py use.
 const SUPERSCRIPTS = { "-": "⁻", ...Object.fromEntries([..."⁰¹²³⁴⁵⁶⁷⁸⁹"].entries()) };
 
 const powerOfTen = (exponent) => `10${[...String(exponent)].map((digit) => SUPERSCRIPTS[digit]).join("")}`;
