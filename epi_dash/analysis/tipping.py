@@ -55,10 +55,8 @@ def crossing(scenario: Scenario, name: str, ends: np.ndarray, curve: np.ndarray)
         return brentq(bounded, low, high, xtol=1e-10 * (high - low)), 0.0
 
     # Newton's method on longer runs. The slope comes from the curve, whose points share their noise.
-    slope, (least, most) = (
-        float(curve[0, 1] - curve[0, 0]) / (high - low),
-        scenario.model.quantities[name].allowed,
-    )
+    slope = float(curve[0, 1] - curve[0, 0]) / (high - low)
+    least, most = scenario.model.quantities[name].allowed
     if not math.isfinite(slope):
         return (low + high) / 2, (high - low) / 2
     value, error = low - curve[0, 0] / slope, curve[1, 0]
@@ -66,10 +64,8 @@ def crossing(scenario: Scenario, name: str, ends: np.ndarray, curve: np.ndarray)
         rate, se, _ = rate_curve(scenario, name, np.array([value]), _SHARP)[:, 0]
         if not math.isfinite(rate):
             break
-        value, error = (
-            np.clip(value - rate / slope, max(2 * low - high, least), min(2 * high - low, most)),
-            se,
-        )
+        value = np.clip(value - rate / slope, max(2 * low - high, least), min(2 * high - low, most))
+        error = se
     return float(value), float(error / abs(slope))
 
 
@@ -77,10 +73,8 @@ def stationary_levels(
     scenario: Scenario, name: str, values: np.ndarray, limits: Limits, t_end: float, burn_in: float, seed: int
 ) -> np.ndarray:
     """Rows: the 2.5 %, 50 % and 97.5 % points of the infected total after burn-in. NaN past the limits."""
-    levels, infected = (
-        np.full((3, len(values)), np.nan),
-        list(indices_of(scenario.model, scenario.model.infected)),
-    )
+    levels = np.full((3, len(values)), np.nan)
+    infected = list(indices_of(scenario.model, scenario.model.infected))
     for k, value in enumerate(values):
         try:
             plan = plan_run(scenario.with_values({name: value}), limits, _LEVEL_PATHS, t_end, seed=seed)

@@ -100,16 +100,13 @@ class Results:
 
     def digest(self, plan: Plan, summary: Summary, lane: Lane | None = None) -> Digest:
         key = self.cache.key(summary.name, summary.options, self._run_key(plan))
-        made: list[Digest] = []
 
         def compute() -> bytes:
-            made.append(summary.make(self.batch(plan), None))
-            return made[0].to_bytes()
+            return summary.make(self.batch(plan), None).to_bytes()
 
         # A long run must not hold one of the few slots that everybody's sliders need.
         usual = self.admission.background if plan.path_steps > _LONG_RUN else self.admission.interactive
-        content = self._cached(key, lane or usual, compute)
-        return made[0] if made else Digest.from_bytes(content)
+        return Digest.from_bytes(self._cached(key, lane or usual, compute))
 
     def refined(self, plan: Plan, summary: Summary, stage: int) -> tuple[Digest, int]:
         """The digest after one more batch than `stage` had, and the new stage. It may be an earlier one if
