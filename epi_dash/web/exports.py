@@ -22,7 +22,7 @@ from epi_dash.web.links import scenario_file
 from epi_dash.web.panels import overview, tipping
 from epi_dash.web.panels import regimes as map_panel
 from epi_dash.web.results import Results
-from epi_dash.web.state import TYPED, PageState, read_state
+from epi_dash.web.state import HOME, TYPED, PageState, read_state
 from epi_dash.web.views import view
 
 MOST_ROWS = 1_000_000  # a spreadsheet holds 1,048,576
@@ -97,12 +97,12 @@ def _map(state: PageState, results: Results) -> bytes:
 
 
 def _script(state: PageState, results: Results) -> bytes:
-    scenario, typed = state.scenario, state.raw.get("model") == TYPED
+    scenario, model_id = state.scenario, state.raw.get("model", HOME["model"])
     preset = make_scenario(state.model, scenario.preset).values
     changed = {name: value for name, value in scenario.values.items() if value != preset[name]}
     # Whatever a user typed appears only inside `repr`, so it stays a string.
     text = "".join(f"    {line!r}\n" for line in state.model.text.splitlines(keepends=True))
-    model = f"(\n{text})" if typed else repr(state.raw["model"])
+    model = f"(\n{text})" if model_id == TYPED else repr(model_id)
     settings = ", ".join(f"{name}={value!r}" for name, value in _run_settings(results.plan(state)).items())
     lines = [
         "import epi_dash as ed\n",

@@ -44,6 +44,10 @@ def test_the_script_reproduces_the_run_exactly(client, tmp_path, capsys, state):
     assert "The disease persists" in capsys.readouterr().out
 
 
+def test_a_script_names_the_home_model_when_the_state_names_none(client):
+    assert "model = 'sei'" in client.ok("export/script", state={}).text
+
+
 def test_the_record_has_the_values_and_seed_and_loads_as_a_scenario(client):
     content = client.ok("export/record", state=STATE).data
     record = json.loads(content)["record"]
