@@ -9,12 +9,13 @@ import math
 import sympy
 
 from epi_dash.engine.algebra import as_float
-from epi_dash.engine.layout import CEILING, LANES
-from epi_dash.engine.schemes import SCHEMES, FiniteOrZero, NoiseFactor, Step, increments
+from epi_dash.engine.layout import CEILING
+from epi_dash.engine.schemes import HV, SCHEMES, FiniteOrZero, H, NoiseGain, RoughExp2, Step, increments
 from epi_dash.engine.system import System
 
 _CALLS = {
     sympy.exp: "exp",
+    RoughExp2: "rough_exp2",
     sympy.log: "log",
     sympy.sin: "sin",
     sympy.cos: "cos",
@@ -31,33 +32,35 @@ def _literal(number: sympy.Expr) -> str:
 
 
 class _Writer:
-    """Writes one operation at a time, each only once. What depends on parameters alone goes to `prepare`."""
+    """Writes one operation at a time, each only once. What no path can change goes to `prepare`."""
 
     def __init__(self, parameters: tuple[sympy.Symbol, ...]) -> None:
-        self.parameters = frozenset(parameters)
+        self.fixed = frozenset((*parameters, H, HV))
         self.prepare = [f"{symbol} = spread(p[{k}])" for k, symbol in enumerate(parameters)]
+        self.prepare.append("h, hv = spread(size), spread(variance)")
         self.step: list[str] = []
         self.constants: dict[str, int] = {}
         self._names: dict[str, str] = {}
         self._written: dict[tuple[sympy.Expr, bool], str] = {}
 
     def value(self, expression: sympy.Expr, preparing: bool = False) -> str:
-        if isinstance(expression, NoiseFactor):
-            noise, scale = expression.args
-            row = self.constants.setdefault(self.value(scale, True), len(self.constants))
-            return self._assign(
-                f"noise_factor(dw, {noise}, c[{row}], -0.5 * c[{row}] * c[{row}] * variance)", False
-            )
+        if isinstance(expression, NoiseGain):
+            noise, *line = expression.args
+            scale, shift = (self.keep(f"single({self.value(part, True)})") for part in line)
+            return self._assign(f"noise_gain(dw, {noise}, c.single({scale}), c.single({shift}))", False)
         if expression.is_number:
             return _literal(expression)
         if (expression, preparing) not in self._written:
-            if not preparing and expression.free_symbols <= self.parameters:
-                row = self.constants.setdefault(self.value(expression, True), len(self.constants))
-                name = self._assign(f"spread(c[{row}])", False)
+            if not preparing and expression.free_symbols <= self.fixed:
+                name = self._assign(f"spread(c[{self.keep(self.value(expression, True))}])", False)
             else:
                 name = str(expression) if expression.is_Symbol else self._operation(expression, preparing)
             self._written[expression, preparing] = name
         return self._written[expression, preparing]
+
+    def keep(self, code: str) -> int:
+        """Where `prepare` leaves this value for the step."""
+        return self.constants.setdefault(code, len(self.constants))
 
     def _assign(self, code: str, preparing: bool) -> str:
         if code not in self._names:
@@ -68,7 +71,7 @@ class _Writer:
     def _operation(self, expression: sympy.Expr, preparing: bool) -> str:
         args = list(expression.args)
         if not preparing and (expression.is_Add or expression.is_Mul):
-            fixed = [arg for arg in args if arg.free_symbols <= self.parameters]
+            fixed = [arg for arg in args if arg.free_symbols <= self.fixed]
             if len(fixed) > 1:
                 args = [expression.func(*fixed), *(arg for arg in args if arg not in fixed)]
         if expression.is_Add:
@@ -100,33 +103,30 @@ class _Writer:
 
 
 def _read_inputs(system: System, writer: _Writer) -> None:
-    writer.step += ["t, h, hv = spread(time), spread(size), spread(variance)"]
-    writer.step += [f"{x} = load(x, {i})" for i, x in enumerate(system.variables)]
+    writer.step += ["t = spread(time)"]
+    writer.step += [f"{x} = x.row({i})" for i, x in enumerate(system.variables)]
     for j, increment in enumerate(increments(system)):
         if system.correlated:
             # The square root of the correlation matrix follows the parameters, row by row.
             first = len(system.parameters) + j * system.noises
-            rows = [
-                writer.constants.setdefault(f"p[{first + k}]", len(writer.constants))
-                for k in range(system.noises)
-            ]
-            mixture = " + ".join(f"spread(c[{row}]) * load(dw, {k})" for k, row in enumerate(rows))
-            writer.step.append(f"{increment} = {mixture}")
+            rows = [writer.keep(f"single(p[{first + k}])") for k in range(system.noises)]
+            mixture = " + ".join(f"c.single({row}) * dw.row({k})" for k, row in enumerate(rows))
+            writer.step.append(f"{increment} = double({mixture})")
         else:
-            writer.step.append(f"{increment} = load(dw, {j})")
+            writer.step.append(f"{increment} = double(dw.row({j}))")
 
 
 def _write_outputs(system: System, step: Step, writer: _Writer) -> None:
     """The low half of the return value marks lanes to halve, and the high half lanes to flag."""
-    names = [writer.value(expression) for expression in step.result]
+    names = [f"spread({writer.value(e)})" if e.is_number else writer.value(e) for e in step.result]
     writer.step += [f"store(out, {i}, {name})" for i, name in enumerate(names)]
     sizes = [f"absolute({name})" if i in system.signed else name for i, name in enumerate(names)]
     lowest = functools.reduce("smaller({}, {})".format, sizes)
-    first, *others = step.squared_rates or [0.0]
+    first, *others = [writer.value(rate) for rate in step.squared_rates] or ["0.0"]
     writer.step += [f"fastest = spread({first})", *(f"fastest = larger(fastest, {rate})" for rate in others)]
     writer.step.append(f"store(out, {len(step.result)}, fastest)")
     writer.step.append(f"valid = ({lowest} >= 0.0) & ({' + '.join(sizes)} < {CEILING!r})")
-    writer.step.append(f"invalid = bits(valid) ^ {(1 << LANES) - 1}")
+    writer.step.append("invalid = bits(~valid)")
     floored = " | ".join(f"({writer.value(value)} < 0.0)" for value in step.before_floor)
     flags = f" | bits({floored}) << 32" if floored else ""
     writer.step.append(f"return invalid{flags}" if step.guarded else "return invalid << 32")
@@ -148,10 +148,10 @@ def kernel_source(system: System, scheme: str) -> str:
     return "\n".join(
         [
             f"# constants: {len(writer.constants)}",
-            "def prepare(p, c):",
+            "def prepare(p, c, size, variance):",
             *(f"    {line}" for line in prepare),
             "\n",
-            "def step(x, out, c, dw, time, size, variance):",
+            "def step(x, out, c, dw, time):",
             *(f"    {line}" for line in writer.step),
             "",
         ]

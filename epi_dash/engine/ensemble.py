@@ -20,7 +20,7 @@ SPARE_PER_STEP = 32
 SMALLEST_STEP = 2.0 ** (at.ROOT_LEVEL - at.MAX_HEIGHT + 2)
 _PATH_STEPS_PER_CALL = 4_000_000
 
-_Run = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 12)
+_Run = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 11)
 
 
 @dataclass(frozen=True)
@@ -100,8 +100,7 @@ def integrate(
     out = _aligned(n + at.DETAIL_CHANNELS * details, len(times), blocks * LANES)
     reports = np.zeros((blocks, at.REPORT_ROWS, LANES))
     reports[:, at.FIRST_FLAGGED] = np.inf
-    values = _with_mixing(system, parameters)
-    reals = np.array([dt, noise, spare_steps, spare_per_step], dtype=float)
+    reals = np.concatenate([[dt, noise, spare_steps, spare_per_step], _with_mixing(system, parameters)])
     settings = {
         at.STEP_FUNCTION: kernel.library.address("step"),
         at.PREPARE_FUNCTION: kernel.library.address("prepare"),
@@ -116,6 +115,7 @@ def integrate(
         at.RESCALE: rescale and len(watched) > 0,
         at.FLOORS: bool(system.floored),
         at.DETAILS: details,
+        at.CONSTANTS: kernel.constant_count,
         at.WATCHED: len(watched),
     }
     shared = np.array([*(settings.get(k, 0) for k in range(at.WATCHED_LIST)), *watched], dtype=np.int64)
@@ -127,13 +127,13 @@ def integrate(
     def run_blocks(first: int) -> None:
         ints = shared.copy()
         ints[at.FIRST_COLUMN], ints[at.BLOCKS] = first * LANES, min(per_call, blocks - first)
-        constants = np.empty(kernel.constant_count + 1)
+        constants = np.zeros((at.MAX_DEPTH + 2, kernel.constant_count + 1))
         work = (
             _aligned(at.state_rows(n), LANES),
             _aligned(at.noise_rows(system.noises), LANES, dtype=np.float32),
         )
         waiting = np.empty(at.MAX_DEPTH, dtype=np.int64)
-        inputs = (ints, reals, values, constants, starts, sample_steps, sample_fractions)
+        inputs = (ints, reals, constants, starts, sample_steps, sample_fractions)
         run(*(array.ctypes.data for array in (*inputs, *work, waiting, out, reports)))
 
     for_each(run_blocks, range(0, blocks, per_call))

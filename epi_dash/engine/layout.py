@@ -1,6 +1,7 @@
 """The memory layout that the compiled driver and its Python caller share."""
 
 LANES = 32  # paths stepped together; a "row" is one float64 for each of them
+ALL = (1 << LANES) - 1  # a set of lanes has one bit for each
 MAX_DEPTH = 60  # halvings of one step
 ROOT_LEVEL = 44  # each Brownian tree spans about 2**44 time units, more than any horizon
 MAX_HEIGHT = 152  # levels between a root and the base step
@@ -26,12 +27,13 @@ CEILING = 1e100  # a larger value has blown up
     RESCALE,
     FLOORS,
     DETAILS,
+    CONSTANTS,
     WATCHED,
     WATCHED_LIST,
-) = range(17)
+) = range(18)
 
-# Indices into its real settings.
-STEP_SIZE, NOISE_ON, SPARE_STEPS, SPARE_PER_STEP = range(4)
+# Indices into its real settings, which end with the system's parameters.
+STEP_SIZE, NOISE_ON, SPARE_STEPS, SPARE_PER_STEP, PARAMETERS = range(5)
 
 # Channels recorded after the variables when DETAILS is set.
 LOG_TOTAL, LOWEST_TOTAL, RATE_SQUARED = range(3)

@@ -20,6 +20,11 @@ def processor() -> tuple[str, str]:
     return llvm.get_host_cpu_name(), features
 
 
+def register_lanes() -> int:
+    """How many float32 fit in a vector register."""
+    return 16 if "+avx512f" in processor()[1] else 8
+
+
 def target_machine() -> llvm.TargetMachine:
     name, features = processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())

@@ -1,11 +1,12 @@
 """One step of each numerical scheme, as formulas. All of them read the equations in Itô's sense."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import sympy
 
-from epi_dash.engine.algebra import covariance, derivative, divide, is_smooth, node_count, renamed
+from epi_dash.engine.algebra import covariance, derivative, divide, is_smooth, nested, node_count, renamed
 from epi_dash.engine.system import System
 from epi_dash.errors import InputError
 from epi_dash.language import TIME
@@ -13,11 +14,16 @@ from epi_dash.language import TIME
 H = sympy.Symbol("h", real=True)  # the step
 HV = sympy.Symbol("hv", real=True)  # the variance of a Brownian increment: h, or 0 in a noise-free run
 HALF = sympy.S.Half
+LOG2_E = sympy.Float(1 / math.log(2), 17)
 MAX_NODES_DIFFERENTIATED = 30_000  # under ten seconds of sympy
 
 
-class NoiseFactor(sympy.Function):
-    """(j, σ) stands for exp(σ dB_j − σ² hv/2). The step's guard keeps σ² hv small."""
+class NoiseGain(sympy.Function):
+    """(j, a, b) stands for 2**(a dB_j + b) − 1. The step's guard keeps the exponent small."""
+
+
+class RoughExp2(sympy.Function):
+    """2 to a power that is no more accurate than the float32 increments in it."""
 
 
 class FiniteOrZero(sympy.Function):
@@ -35,9 +41,12 @@ class Step:
     guarded: bool = False
 
     def name(self, prefix: str, expressions: Sequence[sympy.Expr]) -> list[sympy.Expr]:
-        symbols = [sympy.Symbol(f"{prefix}{i}", real=True) for i in range(len(expressions))]
-        self.stages.append(list(zip(symbols, expressions, strict=True)))
-        return list(symbols)
+        """Numbers stay as they are, so that sympy can drop a 0 or a 1."""
+        named = [
+            e if e.is_Number else sympy.Symbol(f"{prefix}{i}", real=True) for i, e in enumerate(expressions)
+        ]
+        self.stages.append([pair for pair in zip(named, expressions, strict=True) if pair[0].is_Symbol])
+        return named
 
 
 def increments(system: System) -> list[sympy.Symbol]:
@@ -159,6 +168,27 @@ def _with_real_roots(noise: sympy.Expr, variables: Sequence[sympy.Symbol]) -> sy
     )
 
 
+def _noise_effect(
+    system: System, calculus: _NoiseCalculus, variable: sympy.Symbol, row: Sequence[sympy.Expr]
+) -> tuple[sympy.Expr, sympy.Expr]:
+    """What the noise alone does to a variable in one step: a factor and a shift."""
+    per_capita, fixed = [divide(g, variable) for g in row], {*system.parameters, HV}
+    geometric = None not in per_capita
+    b: list[sympy.Expr] = per_capita if geometric else list(row)
+    mean = -HALF * calculus.covariance(b, b) if geometric else sympy.S.Zero
+    change = calculus.euler(b) + HV * mean
+    if all(is_smooth(term, system.variables) for term in b):
+        change += calculus.second_order(mean, b)
+    else:
+        change = _with_real_roots(change, system.variables)
+    acting = [j for j, term in enumerate(b) if term != 0]
+    if not geometric or not acting:
+        return sympy.S.One, change
+    if len(acting) == 1 and b[acting[0]].free_symbols <= fixed and not system.correlated:
+        return NoiseGain(acting[0], LOG2_E * b[acting[0]], LOG2_E * HV * mean), sympy.S.Zero
+    return RoughExp2(nested(change, fixed, LOG2_E)), sympy.S.Zero
+
+
 def positive(system: System) -> Step:
     """Half a drift step, the noise alone, then a trapezoidal correction: two drifts, one exp a variable.
 
@@ -167,6 +197,8 @@ def positive(system: System) -> Step:
     1 and ½ when they do not, or are not smooth.
     """
     step, calculus, x = Step(guarded=True), _NoiseCalculus(system), system.variables
+    indices = range(len(x))
+    effects = [_noise_effect(system, calculus, x[i], system.diffusion[i]) for i in indices]
 
     def floor(values: Sequence[sympy.Expr]) -> list[sympy.Expr]:
         step.before_floor = [values[i] for i in system.floored]
@@ -175,43 +207,26 @@ def positive(system: System) -> Step:
     def at(state: Sequence[sympy.Expr], time: sympy.Expr, expression: sympy.Expr) -> sympy.Expr:
         return renamed(expression, {**dict(zip(x, state, strict=True)), TIME: time})
 
-    factors, shifts = [], []
-    for variable, row in zip(x, system.diffusion, strict=True):
-        per_capita = [divide(g, variable) for g in row]
-        geometric = None not in per_capita
-        b: list[sympy.Expr] = per_capita if geometric else list(row)
-        mean = -HALF * calculus.covariance(b, b) if geometric else sympy.S.Zero
-        change = calculus.euler(b) + HV * mean
-        if all(is_smooth(term, x) for term in b):
-            change += calculus.second_order(mean, b)
-        else:
-            change = _with_real_roots(change, x)
-        acting = [(j, term) for j, term in enumerate(b) if term != 0]
-        if not geometric or not acting:
-            factors.append(sympy.S.One)
-        elif (
-            len(acting) == 1 and acting[0][1].free_symbols <= set(system.parameters) and not system.correlated
-        ):
-            factors.append(NoiseFactor(*acting[0]))
-        else:
-            factors.append(sympy.exp(change, evaluate=False))
-        shifts.append(sympy.S.Zero if geometric else change)
-
-    indices = range(len(x))
     first = step.name("drift", system.drift)
     rates = dict.fromkeys(rate for part in squared_rates(system) for rate in part if rate != 0)
     fixed = [rate for rate in rates if rate.free_symbols <= set(system.parameters)]
     varying = [_without_poles(rate) for rate in rates if rate not in fixed]
     step.squared_rates = step.name("rate", [sympy.Max(0, *fixed, evaluate=False), *varying])
-    (half,) = step.name("half", [H / 2])
-    push = step.name("push", [half * f for f in first])
-    middle = step.name("middle", floor([x[i] + push[i] for i in indices]))
-    factor = step.name("factor", [at(middle, TIME + half, m) for m in factors])
-    kicked = step.name(
-        "kicked", [factor[i] * middle[i] + at(middle, TIME + half, shifts[i]) for i in indices]
+    middle = step.name("middle", floor([x[i] + H / 2 * first[i] for i in indices]))
+    ahead = step.name(
+        "ahead",
+        [middle[i] + H / 2 * first[i] if i in system.floored else x[i] + H * first[i] for i in indices],
     )
-    guess = step.name("guess", floor([kicked[i] + factor[i] * push[i] for i in indices]))
-    end = step.name("end", [kicked[i] + half * at(guess, TIME + H, system.drift[i]) for i in indices])
+    factor = step.name("factor", [at(middle, TIME + H / 2, m) for m, _ in effects])
+    shift = step.name("shift", [at(middle, TIME + H / 2, s) for _, s in effects])
+
+    def with_noise(values: Sequence[sympy.Expr]) -> list[sympy.Expr]:
+        gains = (isinstance(m, NoiseGain) for m, _ in effects)
+        return [factor[i] * values[i] + (values[i] if gain else shift[i]) for i, gain in enumerate(gains)]
+
+    kicked, guess = step.name("kicked", with_noise(middle)), step.name("guess", floor(with_noise(ahead)))
+    last = step.name("last", [at(guess, TIME + H, f) for f in system.drift])
+    end = step.name("end", [kicked[i] + H / 2 * last[i] for i in indices])
     step.result = _rescaled(step, system, step.name("kept", floor(end)))
     return step
 

@@ -9,14 +9,14 @@ import math
 from typing import Any
 
 from epi_dash.engine import layout as at
-from epi_dash.engine.layout import BATCH, BATCH_LEVELS, LANES, ROOT_LEVEL
+from epi_dash.engine.layout import ALL, BATCH, BATCH_LEVELS, LANES, ROOT_LEVEL
 from epi_dash.engine.native.lanes import Integer, Integers, NoiseRows, Real, helper, skip, trailing_zeros
-from epi_dash.engine.native.normals import bridge, make_normal, write_words
+from epi_dash.engine.native.normals import bridge, divide, draw
 
 MAIN, SIDE_START, SIDE, ROOT = (stream << 28 for stream in range(4))  # independent streams of normals
 
 
-@helper(Integers, Integer, Integer, Integer, Integer, NoiseRows, Real, Real, NoiseRows, NoiseRows, NoiseRows)
+@helper(Integers, Integer, Integer, Integer, Integer, NoiseRows, Real, Real, NoiseRows, NoiseRows, Integer)
 def split(
     ints: Any,
     path: int,
@@ -28,14 +28,14 @@ def split(
     sd: float,
     first: Any,
     rest: Any,
-    z: Any,
+    wanted: int,
 ) -> None:
-    """Divides a node's increment at the fraction `part` of its span. `z` is scratch space."""
+    """Divides a node's increment at the fraction `part` of its span, in the `wanted` lanes."""
     for j in range(0, ints[at.NOISES], 4):
-        write_words(z, ints[at.SEED], path, node, stream | (level & 0xFFF) << 16 | j)
-        make_normal(z)
-        make_normal(skip(z, 2))
-        bridge(skip(whole, j), part, sd, z, skip(first, j), skip(rest, j))
+        tag = stream | (level & 0xFFF) << 16 | j
+        divide(
+            ints[at.SEED], path, node, tag, skip(whole, j), part, sd, skip(first, j), skip(rest, j), wanted
+        )
 
 
 @helper(Integers, Integer, Integer, Real, NoiseRows, NoiseRows, NoiseRows)
@@ -49,14 +49,25 @@ def draw_batch(ints: Any, path: int, batch: int, variance: float, heap: Any, lat
     up = trailing_zeros(batch) if batch else height
     up = up if up < height else height
     top = skip(heap, width)
-    for k in range(width * LANES):
-        top[k] = later[up * width * LANES + k] if up < height else 0.0
+    whole = skip(later, up * width) if up < height else top
     span = variance * BATCH
     for _ in range(up):
         span *= 2
     if up == height:
+        for k in range(width * LANES):
+            top[k] = 0.0
         split(
-            ints, path, ROOT, level + up, batch >> up if batch else 0, top, 0.0, math.sqrt(span), top, heap, z
+            ints,
+            path,
+            ROOT,
+            level + up,
+            batch >> up if batch else 0,
+            top,
+            0.0,
+            math.sqrt(span),
+            top,
+            heap,
+            ALL,
         )
     while up:
         node = batch >> up if batch else 0
@@ -66,14 +77,14 @@ def draw_batch(ints: Any, path: int, batch: int, variance: float, heap: Any, lat
             MAIN,
             level + up,
             node,
-            top,
+            whole,
             0.5,
             math.sqrt(span) / 2,
             top,
             skip(later, (up - 1) * width),
-            z,
+            ALL,
         )
-        up, span = up - 1, span / 2
+        up, span, whole = up - 1, span / 2, top
 
     # The same splits, stage by stage: short independent loops keep the processor's pipelines full.
     seed = ints[at.SEED]
@@ -81,11 +92,16 @@ def draw_batch(ints: Any, path: int, batch: int, variance: float, heap: Any, lat
         for down in range(BATCH_LEVELS):
             tag = MAIN | ((level - down) & 0xFFF) << 16 | j
             for k in range(1 << down):
-                write_words(skip(z, 4 * ((1 << down) + k)), seed, path, (batch << down) + k, tag)
-        for pair in range(2, 2 * BATCH):
-            make_normal(skip(z, 2 * pair))
+                draw(skip(z, 4 * ((1 << down) + k)), seed, path, (batch << down) + k, tag)
         for down in range(BATCH_LEVELS):
             sd = math.sqrt(span / (1 << down)) / 2
             for k in range(1 << down, 2 << down):
                 halves = skip(heap, 2 * k * width + j)
-                bridge(skip(heap, k * width + j), 0.5, sd, skip(z, 4 * k), halves, skip(halves, width))
+                bridge(
+                    skip(z, 4 * k),
+                    skip(whole if k == 1 else skip(heap, k * width), j),
+                    0.5,
+                    sd,
+                    halves,
+                    skip(halves, width),
+                )

@@ -14,7 +14,7 @@ from numba import cfunc
 
 from epi_dash.engine.machine import target_machine
 from epi_dash.engine.native import lanes
-from epi_dash.engine.native.tracing import traced
+from epi_dash.engine.native.tracing import traced_prepare, traced_step
 
 
 def _functions(source: str | None) -> list[tuple[Any, Any]]:
@@ -22,14 +22,13 @@ def _functions(source: str | None) -> list[tuple[Any, Any]]:
         from epi_dash.engine.native import driver
 
         return [(driver.run, driver.RUN_SIGNATURE)]
-    prepare_body = traced(source, "prepare", lanes.PREPARE_SIGNATURE)
-    step_body = traced(source, "step", lanes.STEP_SIGNATURE)
+    prepare_body, step_body = traced_prepare(source), traced_step(source)
 
-    def prepare(p: Any, c: Any) -> None:
-        prepare_body((p, c))
+    def prepare(p: Any, c: Any, size: float, variance: float) -> None:
+        prepare_body((p, c, size, variance))
 
-    def step(x: Any, out: Any, c: Any, dw: Any, time: float, size: float, variance: float) -> int:
-        return step_body((x, out, c, dw, time, size, variance))
+    def step(x: Any, out: Any, c: Any, dw: Any, time: float, wanted: int) -> int:
+        return step_body((x, out, c, dw, time, wanted))
 
     return [(prepare, lanes.PREPARE_SIGNATURE), (step, lanes.STEP_SIGNATURE)]
 
@@ -61,5 +60,7 @@ def object_code(source: str | None) -> bytes:
 
 
 if __name__ == "__main__":
+    # Constants lifted out of the short loop over lanes would only be spilled and read back.
+    llvm.set_option("", "-disable-machine-licm")
     for text in json.loads(sys.stdin.readline()):  # a fork of the caller may keep the pipe open
         print(base64.b64encode(object_code(text)).decode(), flush=True)

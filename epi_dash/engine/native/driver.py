@@ -6,7 +6,7 @@ from typing import Any
 from numba import types
 
 from epi_dash.engine import layout as at
-from epi_dash.engine.layout import BATCH, LANES, MAX_DEPTH, TOLERANCE
+from epi_dash.engine.layout import ALL, BATCH, LANES, MAX_DEPTH, TOLERANCE
 from epi_dash.engine.native.brownian import MAIN, SIDE, SIDE_START, draw_batch, split
 from epi_dash.engine.native.lanes import (
     FLUSH_DENORMALS,
@@ -21,6 +21,7 @@ from epi_dash.engine.native.lanes import (
     helper,
     load,
     log,
+    onward,
     skip,
     smaller,
     store,
@@ -37,12 +38,19 @@ from epi_dash.engine.native.underflow import (
     watched_total,
 )
 
-ALL = (1 << LANES) - 1
 UNTRIED = -1
 
-RUN_SIGNATURE = types.void(
-    Integers, Rows, Rows, Rows, Rows, Integers, Rows, Rows, NoiseRows, Integers, Rows, Rows
-)
+RUN_SIGNATURE = types.void(Integers, Rows, Rows, Rows, Integers, Rows, Rows, NoiseRows, Integers, Rows, Rows)
+
+
+@helper(Integers, Rows, Rows, Integer, Real, returns=Rows)
+def prepared(ints: Any, reals: Any, constants: Any, slot: int, h: float) -> Any:
+    """The kernel's constants for a step of size h. Each slot starts with the size that it was made for."""
+    entry = onward(constants, slot * (ints[at.CONSTANTS] + 1))
+    if entry[0] != h:
+        entry[0], parameters = h, onward(reals, at.PARAMETERS)
+        call_prepare(ints[at.PREPARE_FUNCTION], parameters, onward(entry, 1), h, h * reals[at.NOISE_ON])
+    return onward(entry, 1)
 
 
 @helper(
@@ -91,9 +99,8 @@ def advance(
     depth, offset, wanted, stalled = 0, 0, ALL, 0
     while True:
         if depth or outcome == UNTRIED:
-            outcome = call_step(
-                ints[at.STEP_FUNCTION], x, trial, constants, dw, start + offset * h, h, h * noise_on
-            )
+            known = prepared(ints, reals, constants, depth + 1, h)
+            outcome = call_step(ints[at.STEP_FUNCTION], x, trial, known, dw, start + offset * h, wanted)
         coarse = outcome
         # A root's slope has no bound near zero. There the finest step is taken anyway, and reaches the floor.
         if depth < MAX_DEPTH or not ints[at.FLOORS]:
@@ -134,7 +141,7 @@ def advance(
                     sd,
                     dw,
                     skip(halves, depth * width),
-                    scratch,
+                    wanted,
                 )
                 waiting[depth] = wanted
                 depth, offset, h = depth + 1, offset * 2, h * 0.5
@@ -175,7 +182,6 @@ def record(ints: Any, sample: int, x: Any, details: Any, out: Any) -> None:
 def run(
     ints: Any,
     reals: Any,
-    parameters: Any,
     constants: Any,
     starts: Any,
     sample_steps: Any,
@@ -188,11 +194,10 @@ def run(
 ) -> None:
     """Runs blocks of paths. `starts` and `reports` are (block, row, lane); `out` (channel, sample, path)."""
     float_mode = swap_float_mode(FLUSH_DENORMALS)
-    call_prepare(ints[at.PREPARE_FUNCTION], parameters, constants)
     n, width = ints[at.VARIABLES], (ints[at.NOISES] + 3) & ~3
     h, noise_on, level = reals[at.STEP_SIZE], reals[at.NOISE_ON], ints[at.LEVEL]
     step_function, fastest_allowed = ints[at.STEP_FUNCTION], (TOLERANCE / h) ** 2
-    rescale = ints[at.RESCALE]
+    rescale, known = ints[at.RESCALE], prepared(ints, reals, constants, 0, h)
     first_watched = ints[at.WATCHED_LIST] if rescale else 0
     details, side_details, x = work, skip(work, at.DETAIL_CHANNELS), skip(work, 2 * at.DETAIL_CHANNELS)
     trial, side = skip(x, n + 1), skip(x, 2 * (n + 1))  # x and trial end with the last attempt's squared rate
@@ -234,7 +239,7 @@ def run(
                     for i in range(n):
                         store(side, i, load(x, i))
                     sd = math.sqrt(part * (1 - part) * h) * noise_on
-                    split(ints, path, SIDE_START, level, step, dw, part, sd, side_dw, heap, scratch)
+                    split(ints, path, SIDE_START, level, step, dw, part, sd, side_dw, heap, ALL)
                     used = load(report, at.SUBSTEPS)
                     advance(
                         ints,
@@ -257,7 +262,7 @@ def run(
                 record(ints, sample, state, state_details, target)
                 sample += 1
             if step < ints[at.STEPS]:
-                outcome = call_step(step_function, x, trial, constants, dw, step * h, h, h * noise_on)
+                outcome = call_step(step_function, x, trial, known, dw, step * h, ALL)
                 unusual = outcome | (load(trial, n) > fastest_allowed)
                 # One member is a cheap lower bound on the total.
                 if rescale and boosted | (load(trial, first_watched) < TINY):

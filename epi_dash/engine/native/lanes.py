@@ -32,8 +32,8 @@ Rows = types.CPointer(types.float64)
 NoiseRows = types.CPointer(types.float32)
 Integers = types.CPointer(types.int64)
 Integer, Real = types.int64, types.float64
-STEP_SIGNATURE = types.int64(Rows, Rows, Rows, NoiseRows, types.float64, types.float64, types.float64)
-PREPARE_SIGNATURE = types.void(Rows, Rows)
+STEP_SIGNATURE = types.int64(Rows, Rows, Rows, NoiseRows, Real, Integer)
+PREPARE_SIGNATURE = types.void(Rows, Rows, Real, Real)
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 
@@ -46,7 +46,7 @@ def helper(*arguments: Any, returns: Any = types.void) -> Any:
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: LanesType) -> None:
-        super().__init__(manager, kind, F64)
+        super().__init__(manager, kind, ir.VectorType(F64, LANES))
 
 
 def _vectors(context: Any, builder: Any, kinds: Any, values: Any) -> list[Vector]:
@@ -60,10 +60,8 @@ def _vectors(context: Any, builder: Any, kinds: Any, values: Any) -> list[Vector
 
 def _define(function: Any, formula: Callable[..., Vector], result: Any = Lanes) -> None:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        value = formula(*_vectors(context, builder, signature.args, arguments)).value
-        if result == Lanes:
-            return value
-        return builder.zext(builder.bitcast(value, ir.IntType(LANES)), ir.IntType(64))
+        value = formula(*_vectors(context, builder, signature.args, arguments))
+        return value.value if result == Lanes else value.bits()
 
     type_callable(function)(lambda _: lambda a, b: result if Lanes in (a, b) else None)
     for kinds in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
@@ -130,6 +128,12 @@ def skip(_: Any, rows: Any, count: Any) -> Typed:
 
 
 @intrinsic
+def onward(_: Any, numbers: Any, count: Any) -> Typed:
+    """The address `count` numbers further on."""
+    return numbers(numbers, types.int64), lambda c, b, s, a: b.gep(a[0], [a[1]])
+
+
+@intrinsic
 def trailing_zeros(_: Any, number: Any) -> Typed:
     return Integer(Integer), lambda c, b, s, a: b.cttz(a[0], ir.IntType(1)(0))
 
@@ -146,12 +150,12 @@ def _call_address(signature: Any) -> Typed:
 
 
 @intrinsic
-def call_step(_: Any, address: Any, x: Any, out: Any, c: Any, dw: Any, t: Any, h: Any, hv: Any) -> Typed:
+def call_step(_: Any, address: Any, x: Any, out: Any, c: Any, dw: Any, t: Any, wanted: Any) -> Typed:
     return _call_address(STEP_SIGNATURE)
 
 
 @intrinsic
-def call_prepare(_: Any, address: Any, parameters: Any, constants: Any) -> Typed:
+def call_prepare(_: Any, address: Any, parameters: Any, constants: Any, h: Any, hv: Any) -> Typed:
     return _call_address(PREPARE_SIGNATURE)
 
 

@@ -11,8 +11,9 @@ from llvmlite import ir
 from numba import types
 
 from epi_dash.engine.layout import LANES
-from epi_dash.engine.native.lanes import NoiseRows, Typed, intrinsic
-from epi_dash.engine.native.vector import F32, I32, Vector, fit
+from epi_dash.engine.machine import register_lanes
+from epi_dash.engine.native.lanes import Integer, NoiseRows, Typed, intrinsic
+from epi_dash.engine.native.vector import F32, I32, I64, Vector, align_stack, each_part, fit
 
 _ROUNDS = 13
 _ROTATIONS = ((10, 26), (11, 21), (13, 27), (23, 5), (6, 20), (17, 11), (25, 10), (18, 20))
@@ -38,68 +39,101 @@ def _threefry(counter: list[Vector], key: list[Vector]) -> list[Vector]:
     return x
 
 
-def _box_muller(radial: Vector, angular: Vector) -> list[Vector]:
-    uniform = (radial >> 1).convert("sitofp", F32) * 2.0**-31 + 2.0**-32
+def _squared_radius(word: Vector) -> Vector:
+    """−2 ln(uniform)."""
+    uniform = (word >> 1).convert("sitofp", F32) * 2.0**-31 + 2.0**-32
     bits = uniform.convert("bitcast", I32)
     exponent = (bits - int(np.float32(0.5**0.5).view(np.int32))).apply("ashr", 23)
     fraction = (bits - (exponent << 23)).convert("bitcast", F32) - 1.0
     minus_two_log = fraction.polynomial([-2 * c for c in _LOG1P_OVER_X]) * fraction
-    radius = (minus_two_log + exponent.convert("sitofp", F32) * float(-2 * np.log(2))).call("sqrt")
+    return minus_two_log + exponent.convert("sitofp", F32) * float(-2 * np.log(2))
 
-    # The word gives an angle in the right half plane, and its lowest bit mirrors it to the left.
-    angle = angular.convert("sitofp", F32) * (np.pi * 2.0**-32)
+
+def _direction(word: Vector) -> list[Vector]:
+    """The word gives an angle in the right half plane, and its lowest bit mirrors it to the left."""
+    angle = word.convert("sitofp", F32) * (np.pi * 2.0**-32)
     square = angle * angle
-    cosine = (square.polynomial(_COSINE).convert("bitcast", I32) ^ (angular << 31)).convert("bitcast", F32)
-    sine = square.polynomial(_SINE_OVER_X) * angle
-    return [radius * cosine, radius * sine]
+    cosine = (square.horner(_COSINE).convert("bitcast", I32) ^ (word << 31)).convert("bitcast", F32)
+    return [cosine, square.horner(_SINE_OVER_X) * angle]
+
+
+def _polar(builder: ir.IRBuilder, width: int, *address: ir.Value) -> list[Vector]:
+    """Two pairs of a squared radius and an angle's word, from the key seed and counter (path, node, tag)."""
+
+    def word(value: ir.Value, shift: int = 0) -> Vector:
+        return Vector.broadcast(builder, builder.trunc(builder.lshr(value, I64(shift)), I32), width)
+
+    seed, first_path, node, tag = address
+    path = word(first_path) + Vector(builder, ir.VectorType(I32, width)(list(range(width))))
+    counter = [path, word(node), word(node, 32), word(tag)]
+    words = _threefry(counter, [word(seed), word(seed, 32), path.like(0), path.like(0)])
+    return [_squared_radius(words[0]), words[1], _squared_radius(words[2]), words[3]]
+
+
+def _bridge(polar: list[Vector], whole: Any, part: Any, sd: Any, first: Any, rest: Any) -> None:
+    """For four rows: first = part × whole + sd × normal, and rest = whole − first."""
+    builder, width = polar[0].builder, polar[0].value.type.count
+    part, sd = Vector.broadcast(builder, part, width), Vector.broadcast(builder, sd, width)
+    radii = [square.call("sqrt") * sd for square in polar[::2]]
+    directions = [*_direction(polar[1]), *_direction(polar[3])]
+    totals = [Vector.read(builder, whole, row, F32, width) for row in range(4)]
+    for row, total in enumerate(totals):
+        early = radii[row // 2] * directions[row] + total * part
+        (total - early).write(rest, row)
+        early.write(first, row)
+
+
+_ADDRESS = (Integer,) * 4  # seed, first path, node, tag
+_HALVES = (NoiseRows, types.float32, types.float32, NoiseRows, NoiseRows)  # whole, part, sd, first, rest
 
 
 @intrinsic
-def write_words(_: Any, rows: Any, seed: Any, first_path: Any, node: Any, tag: Any) -> Typed:
-    """Fills four rows from the key (seed, 0) and counter (path, node, tag). Seed and node take two words."""
+def draw(_: Any, rows: Any, seed: Any, first_path: Any, node: Any, tag: Any) -> Typed:
+    """The first half of `divide`, left in four rows."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def word(value: ir.Value, shift: int = 0) -> Vector:
-            shifted = builder.lshr(value, value.type(shift))
-            return Vector.broadcast(builder, builder.trunc(shifted, ir.IntType(32)))
-
-        rows, seed, first_path, node, tag = arguments
-        path = word(first_path) + Vector(builder, ir.Constant(I32, list(range(LANES))))
-        counter = [path, word(node), word(node, 32), word(tag)]
-        for row, words in enumerate(
-            _threefry(counter, [word(seed), word(seed, 32), path.like(0), path.like(0)])
-        ):
-            words.write(rows, row)
+        align_stack(builder)
+        for row, value in enumerate(_polar(builder, LANES, *arguments[1:])):
+            value.write(arguments[0], row)
         return context.get_dummy_value()
 
-    return types.void(NoiseRows, *[types.int64] * 4), lower
+    return types.void(NoiseRows, *_ADDRESS), lower
 
 
 @intrinsic
-def make_normal(_: Any, rows: Any) -> Typed:
-    """Turns two rows of words into two rows of normals."""
+def bridge(_: Any, drawn: Any, whole: Any, part: Any, sd: Any, first: Any, rest: Any) -> Typed:
+    """The second half of `divide`."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        words = [Vector.read(builder, arguments[0], row, I32) for row in range(2)]
-        for row, normal in enumerate(_box_muller(*words)):
-            normal.write(arguments[0], row)
+        polar = [Vector.read(builder, arguments[0], row, kind) for row, kind in enumerate([F32, I32] * 2)]
+        _bridge(polar, *arguments[1:])
         return context.get_dummy_value()
 
-    return types.void(NoiseRows), lower
+    return types.void(NoiseRows, *_HALVES), lower
 
 
 @intrinsic
-def bridge(_: Any, whole: Any, part: Any, sd: Any, normals: Any, first: Any, rest: Any) -> Typed:
-    """For four rows: first = part × whole + sd × normals, and rest = whole − first."""
+def divide(
+    _: Any,
+    seed: Any,
+    first_path: Any,
+    node: Any,
+    tag: Any,
+    whole: Any,
+    part: Any,
+    sd: Any,
+    first: Any,
+    rest: Any,
+    wanted: Any,
+) -> Typed:
+    """Splits four rows of increments by fresh normals, in the `wanted` lanes at least."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        whole, part, sd, normals, first, rest = arguments
-        part, sd = Vector.broadcast(builder, part), Vector.broadcast(builder, sd)
-        for row in range(4):
-            total = Vector.read(builder, whole, row, F32)
-            early = total * part + Vector.read(builder, normals, row, F32) * sd
-            (total - early).write(rest, row)
-            early.write(first, row)
+        seed, path, node, tag, whole, part, sd, first, rest, wanted = arguments
+        with each_part(builder, register_lanes(), wanted) as lane:
+            polar = _polar(builder, register_lanes(), seed, builder.add(path, lane), node, tag)
+            whole, first, rest = (builder.gep(rows, [lane]) for rows in (whole, first, rest))
+            _bridge(polar, whole, part, sd, first, rest)
         return context.get_dummy_value()
 
-    return types.void(NoiseRows, types.float32, types.float32, NoiseRows, NoiseRows, NoiseRows), lower
+    return types.void(*_ADDRESS, *_HALVES, Integer), lower

@@ -8,17 +8,17 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
 from numba.core import cgutils
 
-from epi_dash.engine.layout import LANES
+from epi_dash.engine.machine import register_lanes
 from epi_dash.engine.native import vector
-from epi_dash.engine.native.lanes import Typed, intrinsic
-from epi_dash.engine.native.vector import F32, F64, Vector
+from epi_dash.engine.native.lanes import PREPARE_SIGNATURE, STEP_SIGNATURE, Typed, intrinsic
+from epi_dash.engine.native.vector import F32, F64, I32, I64, Vector
 
 _FORMULAS: dict[str, Callable[..., Vector]] = {
     "spread": lambda x: x,
     "exp": vector.exp,
+    "rough_exp2": vector.rough_exp2,
     "log": vector.log,
     "power": vector.power,
     "smaller": vector.smaller,
@@ -29,73 +29,96 @@ _FORMULAS: dict[str, Callable[..., Vector]] = {
     "absolute": lambda x: x.call("fabs"),
     "heaviside": lambda x: x.like(0.0).unless(x > 0.0, 1.0),
     "sign": lambda x: x.like(-1.0).unless(x >= 0.0, 1.0),
-    "finite_or_zero": lambda x: x.like(0.0).unless(x < float("inf"), x),
+    "finite_or_zero": lambda x: x.like(0.0).unless(x < 1e308, x),
 }
 
 
 class _Memory:
-    """A pointer argument. Indexing reads or writes one number."""
+    """A pointer argument. Indexing reads or writes one number, and `row` reads the lanes in hand."""
 
-    def __init__(self, builder: ir.IRBuilder, address: ir.Value, kind: Any) -> None:
-        self.builder, self.address, self.row_type = builder, address, F32 if kind == types.float32 else F64
+    def __init__(self, builder: ir.IRBuilder, address: ir.Value, element: ir.Type, width: int) -> None:
+        self.builder, self.address, self.element, self.width = builder, address, element, width
 
-    def _entry(self, index: int) -> ir.Value:
-        return self.builder.gep(self.address, [ir.IntType(64)(index)])
+    def _entry(self, index: int, kind: ir.Type) -> ir.Value:
+        return self.builder.bitcast(self.builder.gep(self.address, [I64(index)]), kind.as_pointer())
 
     def __getitem__(self, index: int) -> Vector:
-        return Vector(self.builder, self.builder.load(self._entry(index)))
+        return Vector(self.builder, self.builder.load(self._entry(index, F64), typ=F64))
+
+    def single(self, index: int) -> Vector:
+        """An entry that was written as a float32, in every lane."""
+        return Vector.broadcast(self.builder, self.builder.load(self._entry(index, F32), typ=F32), self.width)
 
     def __setitem__(self, index: int, number: Vector) -> None:
-        self.builder.store(number.value, self._entry(index))
+        self.builder.store(number.value, self._entry(index, number.value.type))
 
     def row(self, index: int) -> Vector:
-        return Vector.read(self.builder, self.address, index, self.row_type)
+        return Vector.read(self.builder, self.address, index, self.element, self.width)
 
 
-def _vocabulary(builder: ir.IRBuilder) -> dict[str, Callable[..., Any]]:
-    """Every name that generated source may call."""
+def _functions_in(source: str, builder: ir.IRBuilder, width: int) -> dict[str, Callable[..., Any]]:
+    """With every name that generated source may call."""
 
     def spread(x: Vector | float) -> Vector:
         if not isinstance(x, Vector):
-            return Vector(builder, vector.constant(F64, x))
-        return x if x.value.type == F64 else Vector.broadcast(builder, x.value)
+            return Vector(builder, vector.constant(ir.VectorType(F64, width), x))
+        return Vector.broadcast(builder, x.value, width) if x.value.type == F64 else x
 
     def on_lanes(formula: Callable[..., Vector]) -> Callable[..., Vector]:
         return lambda *arguments: formula(*map(spread, arguments))
 
-    def load(rows: _Memory, row: int) -> Vector:
-        return rows.row(row) if rows.row_type == F64 else rows.row(row).convert("fpext", F64)
+    def noise_gain(increments: _Memory, row: int, scale: Vector, shift: Vector) -> Vector:
+        """2**(scale × increment + shift) − 1, in the increment's float32, which is twice as fast."""
+        return vector.short_exp2_less_one(increments.row(row) * scale + shift)
 
-    def noise_factor(increments: _Memory, row: int, *line: Vector) -> Vector:
-        """exp(scale × increment + shift), at the float32 precision of the increment and twice the speed."""
-        scale, shift = (Vector.broadcast(builder, builder.fptrunc(x.value, ir.FloatType())) for x in line)
-        return vector.short_exp(increments.row(row) * scale + shift)
-
-    return {name: on_lanes(formula) for name, formula in _FORMULAS.items()} | {
-        "load": load,
+    namespace: dict[str, Any] = {name: on_lanes(formula) for name, formula in _FORMULAS.items()} | {
+        "double": lambda x: x.convert("fpext", F64),
         "store": lambda rows, row, x: spread(x).write(rows.address, row),
-        "noise_factor": noise_factor,
-        "first_lane": lambda x: Vector(builder, builder.extract_element(spread(x).value, ir.IntType(32)(0))),
-        "bits": lambda mask: mask.convert("bitcast", ir.IntType(LANES)).convert("zext", ir.IntType(64)),
+        "noise_gain": noise_gain,
+        "first_lane": lambda x: Vector(builder, builder.extract_element(spread(x).value, I32(0))),
+        "single": lambda x: spread(x).convert("fptrunc", F32),
+        "bits": lambda mask: Vector(builder, mask.bits()),
     }
+    exec(source, namespace)  # printed by codegen.py from numbered symbols and floats
+    return namespace
 
 
-def traced(source: str, name: str, signature: Any) -> Any:
-    """The function `name` of `source`, as an intrinsic that takes its arguments in one tuple."""
+def _intrinsic(signature: Any, emit: Callable[..., ir.Value | None]) -> Any:
+    """It takes its arguments in one tuple."""
 
     def lower(context: Any, builder: Any, _: Any, packed: Any) -> Any:
-        namespace = _vocabulary(builder)
-        exec(source, namespace)  # printed by codegen.py from numbered symbols and floats
-        arguments = [
-            _Memory(builder, value, kind.dtype)
-            if isinstance(kind, types.CPointer)
-            else Vector(builder, value)
-            for kind, value in zip(signature.args, cgutils.unpack_tuple(builder, packed[0]), strict=True)
-        ]
-        result = namespace[name](*arguments)
-        return context.get_dummy_value() if result is None else result.value
+        return emit(builder, *cgutils.unpack_tuple(builder, packed[0])) or context.get_dummy_value()
 
     def typer(_: Any, arguments: Any) -> Typed:
         return signature.return_type(arguments), lower
 
     return intrinsic(typer)
+
+
+def traced_prepare(source: str) -> Any:
+    def emit(builder: ir.IRBuilder, parameters: Any, constants: Any, *step: ir.Value) -> None:
+        _functions_in(source, builder, 1)["prepare"](
+            *(_Memory(builder, address, F64, 1) for address in (parameters, constants)),
+            *(Vector(builder, number) for number in step),
+        )
+
+    return _intrinsic(PREPARE_SIGNATURE, emit)
+
+
+def traced_step(source: str) -> Any:
+    """Takes a few lanes at a time: the values of a whole block would not fit in the registers."""
+
+    def emit(builder: ir.IRBuilder, x: Any, out: Any, constants: Any, dw: Any, time: Any, wanted: Any) -> Any:
+        vector.align_stack(builder)
+        width, outcome = register_lanes(), cgutils.alloca_once_value(builder, I64(0))
+        with vector.each_part(builder, width, wanted) as first:
+            marks = _functions_in(source, builder, width)["step"](
+                *(_Memory(builder, builder.gep(rows, [first]), F64, width) for rows in (x, out)),
+                _Memory(builder, constants, F64, width),
+                _Memory(builder, builder.gep(dw, [first]), F32, width),
+                Vector(builder, time),
+            )
+            builder.store(builder.or_(builder.load(outcome), builder.shl(marks.value, first)), outcome)
+        return builder.load(outcome)
+
+    return _intrinsic(STEP_SIGNATURE, emit)

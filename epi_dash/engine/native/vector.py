@@ -1,7 +1,8 @@
 """LLVM vector values with Python's operators, for writing intrinsics as formulas."""
 
+import contextlib
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,41 +12,41 @@ from numpy.polynomial import Chebyshev, Polynomial
 
 from epi_dash.engine.layout import LANES
 
-F64 = ir.VectorType(ir.DoubleType(), LANES)
-F32 = ir.VectorType(ir.FloatType(), LANES)
-I64 = ir.VectorType(ir.IntType(64), LANES)
-I32 = ir.VectorType(ir.IntType(32), LANES)
+F64, F32, I64, I32 = ir.DoubleType(), ir.FloatType(), ir.IntType(64), ir.IntType(32)
 
 # The only fast-math flag anywhere: fused multiply-add. NaN and infinity keep their meaning.
 FAST_MATH = ("contract",)
 
 
 def _address(builder: ir.IRBuilder, rows: ir.Value, row: ir.Value | int, kind: ir.Type) -> ir.Value:
-    index = ir.IntType(64)(row) if isinstance(row, int) else row
+    index = I64(row) if isinstance(row, int) else row
     return builder.bitcast(builder.gep(rows, [builder.mul(index, index.type(LANES))]), kind.as_pointer())
 
 
 @functools.cache
 def constant(kind: ir.Type, number: float) -> ir.Constant:
     """Remembered, because llvmlite is slow to spell out every lane."""
-    return ir.Constant(kind, [number] * LANES if isinstance(kind, ir.VectorType) else number)
+    return ir.Constant(kind, [number] * kind.count if isinstance(kind, ir.VectorType) else number)
 
 
 class Vector:
-    """A value for each lane, or one number. Both sides of an operator must be of one kind."""
+    """A value for each of some lanes, or one number. Both sides of an operator must be of one kind."""
 
     def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
         self.builder = builder
         self.value = value
 
     @classmethod
-    def broadcast(cls, builder: ir.IRBuilder, scalar: ir.Value) -> "Vector":
-        empty = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
-        first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
-        return cls(builder, builder.shuffle_vector(first, empty, ir.Constant(I32, None)))
+    def broadcast(cls, builder: ir.IRBuilder, scalar: ir.Value, width: int = LANES) -> "Vector":
+        empty = ir.Constant(ir.VectorType(scalar.type, width), ir.Undefined)
+        first = builder.insert_element(empty, scalar, I32(0))
+        return cls(builder, builder.shuffle_vector(first, empty, ir.VectorType(I32, width)(None)))
 
     @classmethod
-    def read(cls, builder: ir.IRBuilder, rows: ir.Value, row: ir.Value | int, kind: ir.Type) -> "Vector":
+    def read(
+        cls, builder: ir.IRBuilder, rows: ir.Value, row: ir.Value | int, element: ir.Type, width: int = LANES
+    ) -> "Vector":
+        kind = ir.VectorType(element, width)
         return cls(builder, builder.load(_address(builder, rows, row, kind), align=4, typ=kind))
 
     def write(self, rows: ir.Value, row: ir.Value | int) -> None:
@@ -62,7 +63,8 @@ class Vector:
         return Vector(self.builder, result)
 
     def _arithmetic(self, instruction: str, other: "Vector | float") -> "Vector":
-        return self.apply(instruction if self.value.type in (I32, I64) else "f" + instruction, other)
+        whole = getattr(self.value.type, "element", None) in (I32, I64)
+        return self.apply(instruction if whole else "f" + instruction, other)
 
     def __add__(self, other: "Vector | float") -> "Vector":
         return self._arithmetic("add", other)
@@ -99,6 +101,9 @@ class Vector:
     def __or__(self, other: "Vector") -> "Vector":
         return self.apply("or_", other)
 
+    def __invert__(self) -> "Vector":
+        return Vector(self.builder, self.builder.not_(self.value))
+
     def __xor__(self, other: "Vector | int") -> "Vector":
         return self.apply("xor", other)
 
@@ -108,8 +113,13 @@ class Vector:
     def __rshift__(self, bits: int) -> "Vector":
         return self.apply("lshr", bits)
 
-    def convert(self, instruction: str, target: ir.Type) -> "Vector":
+    def convert(self, instruction: str, element: ir.Type) -> "Vector":
+        target = ir.VectorType(element, self.value.type.count)
         return Vector(self.builder, getattr(self.builder, instruction)(self.value, target))
+
+    def bits(self) -> ir.Value:
+        """A comparison as an integer with one bit for each lane."""
+        return self.builder.zext(self.builder.bitcast(self.value, ir.IntType(self.value.type.count)), I64)
 
     def compare(self, relation: str, other: "Vector | float") -> "Vector":
         return Vector(self.builder, self.builder.fcmp_ordered(relation, self.value, self.like(other).value))
@@ -120,21 +130,35 @@ class Vector:
 
     def call(self, name: str) -> "Vector":
         kind = self.value.type
-        symbol = f"llvm.{name}.v{LANES}f{64 if kind == F64 else 32}"
+        symbol = f"llvm.{name}.v{kind.count}f{64 if kind.element == F64 else 32}"
         function = cgutils.get_or_insert_function(self.builder.module, ir.FunctionType(kind, [kind]), symbol)
         return Vector(self.builder, self.builder.call(function, [self.value]))
+
+    def horner(self, coefficients: Sequence[float]) -> "Vector":
+        total = self.like(coefficients[-1])
+        for coefficient in reversed(coefficients[:-1]):
+            total = total * self + coefficient
+        return total
 
     def polynomial(self, coefficients: Sequence[float]) -> "Vector":
         """Even and odd powers are summed apart, which halves the chain of dependent operations."""
         square = self * self
+        return square.horner(coefficients[1::2]) * self + square.horner(coefficients[::2])
 
-        def horner(part: Sequence[float]) -> Vector:
-            total = self.like(part[-1])
-            for coefficient in reversed(part[:-1]):
-                total = total * square + coefficient
-            return total
 
-        return horner(coefficients[1::2]) * self + horner(coefficients[::2])
+def align_stack(builder: ir.IRBuilder) -> None:
+    """Or each spilled register would straddle two cache lines."""
+    builder.function.attributes.add("nounwind")  # llvmlite prints no alignment beside an empty set
+    builder.function.attributes.alignstack = 64
+
+
+@contextlib.contextmanager
+def each_part(builder: ir.IRBuilder, width: int, wanted: ir.Value) -> Iterator[ir.Value]:
+    """A loop over the lanes, `width` at a time, that gives the first of them and skips unwanted parts."""
+    with cgutils.for_range_slice(builder, I64(0), I64(LANES), I64(width)) as (first, _):
+        needed = builder.and_(builder.lshr(wanted, first), I64((1 << width) - 1))
+        with builder.if_then(builder.icmp_unsigned("!=", needed, I64(0)), likely=True):
+            yield first
 
 
 def larger(x: Vector, y: Vector) -> Vector:
@@ -154,30 +178,41 @@ def fit(function: Callable[[Any], Any], degree: int, low: float, high: float) ->
 
 _LN2 = float(np.log(2))
 _EXPM1_OVER_X = fit(lambda x: np.expm1(x) / x, 8, -0.347, 0.3471)
-_ROUNDER = 1.5 * 2.0**52
+_EXP2_LESS_ONE_OVER_X = fit(lambda x: np.expm1(x * _LN2) / x, 4, -0.5, 0.5001)
+_ROUNDER, _SHORT_ROUNDER = 1.5 * 2.0**52, 1.5 * 2.0**23
+
+
+def _nearest_power_of_two(exponent: Vector) -> tuple[Vector, Vector]:
+    """The whole exponent and its power."""
+    shifted = exponent + (_ROUNDER + 1023)
+    return shifted - (_ROUNDER + 1023), (shifted.convert("bitcast", I64) << 52).convert("bitcast", F64)
 
 
 def exp(x: Vector) -> Vector:
     """Relative error below 1e-13; 0 below −708.4 and infinity above 709.4."""
     x = x.unless(x < -709.0, -709.0)
     x = x.unless(x > 710.0, 710.0)
-    shifted = x * (1 / _LN2) + (_ROUNDER + 1023)
-    rest = x - (shifted - (_ROUNDER + 1023)) * _LN2
-    power_of_two = (shifted.convert("bitcast", I64) << 52).convert("bitcast", F64)
+    whole, power_of_two = _nearest_power_of_two(x * (1 / _LN2))
+    rest = x - whole * _LN2
     return (rest.polynomial(_EXPM1_OVER_X) * rest + 1.0) * power_of_two
 
 
-_SHORT_EXPM1_OVER_X = fit(lambda x: np.expm1(x) / x, 5, -0.347, 0.3471)
-_SHORT_ROUNDER = 1.5 * 2.0**23
+def rough_exp2(x: Vector) -> Vector:
+    """2**x as if x had a relative error below 1e-6, which suits an exponent made of float32 noise."""
+    x = x.unless(x < -1023.0, -1023.0)
+    x = x.unless(x > 1024.0, 1024.0)
+    whole, power_of_two = _nearest_power_of_two(x)
+    rest = x - whole
+    return (rest.horner(_EXP2_LESS_ONE_OVER_X) * rest + 1.0) * power_of_two
 
 
-def short_exp(x: Vector) -> Vector:
-    """exp of a float32 with |x| < 80, as a float64. Its distance from 1 keeps float32 accuracy."""
-    shifted = x * (1 / _LN2) + (_SHORT_ROUNDER + 127)
-    rest = x - (shifted - (_SHORT_ROUNDER + 127)) * _LN2
+def short_exp2_less_one(x: Vector) -> Vector:
+    """2**x − 1 of a float32 with |x| < 120, as a float64. Small values keep their relative accuracy."""
+    shifted = x + (_SHORT_ROUNDER + 127)
+    rest = x - (shifted - (_SHORT_ROUNDER + 127))
     power_of_two = (shifted.convert("bitcast", I32) << 23).convert("bitcast", F32)
-    less_one = rest.polynomial(_SHORT_EXPM1_OVER_X) * rest * power_of_two + (power_of_two - 1.0)
-    return less_one.convert("fpext", F64) + 1.0
+    less_one = rest.horner(_EXP2_LESS_ONE_OVER_X) * (rest * power_of_two) + (power_of_two - 1.0)
+    return less_one.convert("fpext", F64)
 
 
 def log(x: Vector) -> Vector:
