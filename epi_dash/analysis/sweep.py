@@ -13,9 +13,7 @@ import numpy as np
 from epi_dash.analysis.invasion import invasion
 from epi_dash.analysis.systems import cell_of
 from epi_dash.errors import InputError
-from epi_dash.language import Scenario, parse_number
-from epi_dash.language.errors import choose_from, quoted
-from epi_dash.language.names import fold
+from epi_dash.language import Scenario, by_declared_name, parse_number
 from epi_dash.limits import Limits
 
 if TYPE_CHECKING:
@@ -76,14 +74,6 @@ def _sized(name: str, values: Any, limits: Limits) -> tuple[Iterable[Any], float
     return values, count
 
 
-def _declared_name(scenario: Scenario, given: Any) -> str:
-    for name in scenario.model.quantities:
-        if name == given or fold(name) == fold(str(given).strip()[:200]):
-            return name
-    remedy = choose_from(str(given), scenario.model.quantities)
-    raise InputError(f"{quoted(given)} is not a parameter or compartment of this model. {remedy}", str(given))
-
-
 def _checked_axes(
     scenario: Scenario, over: Mapping[str, Iterable[Any]], limits: Limits
 ) -> dict[str, np.ndarray]:
@@ -91,11 +81,9 @@ def _checked_axes(
         raise InputError(
             "A sweep needs at least one name with its values, such as {'beta': [0.1, 0.2]}.", "over"
         )
-    sized = {}
-    for given, values in over.items():
-        if (name := _declared_name(scenario, given)) in sized:
-            raise InputError(f"{name} is given twice, in two spellings; keep one.", name)
-        sized[name] = _sized(name, values, limits)
+    sized = {
+        name: _sized(name, values, limits) for name, values in by_declared_name(scenario.model, over).items()
+    }
     limits.check("cells", math.prod(count for _, count in sized.values()), "Use a coarser grid.")
     axes = {name: np.array([parse_number(v, name) for v in values]) for name, (values, _) in sized.items()}
     for name, values in axes.items():

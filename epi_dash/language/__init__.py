@@ -15,7 +15,7 @@ from epi_dash.language.model import (
 )
 from epi_dash.language.names import display_name
 from epi_dash.language.reader import parse_model
-from epi_dash.language.scenario import Scenario, correlation_matrix, make_scenario
+from epi_dash.language.scenario import Scenario, by_declared_name, correlation_matrix, make_scenario
 from epi_dash.language.values import parse_number
 
 __all__ = [
@@ -30,6 +30,7 @@ __all__ = [
     "Scenario",
     "StatedCriterion",
     "add_parameters",
+    "by_declared_name",
     "correlation_matrix",
     "decode_text",
     "display_name",

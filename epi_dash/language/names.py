@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 
 from epi_dash.language import bounds
 
@@ -40,6 +41,14 @@ def is_name(name: str) -> bool:
 def fold(name: str) -> str:
     """The key under which σ₁, sigma1 and sigma_1 are one name: they are typeset alike."""
     return re.sub(r"(?<![0-9])_(?=[0-9])", "", normalise(name).translate(_SPELL))
+
+
+def declared_spelling(typed: str, declared: Collection[str]) -> str | None:
+    """The one of the declared names that `typed` spells, if any."""
+    if typed in declared:
+        return typed
+    key = fold(typed.strip()[:200])
+    return next((name for name in declared if fold(name) == key), None)
 
 
 def is_noise(key: str) -> bool:

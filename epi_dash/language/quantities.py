@@ -10,7 +10,7 @@ from epi_dash.language import bounds
 from epi_dash.language.document import Table
 from epi_dash.language.errors import choose_from, quoted
 from epi_dash.language.model import Quantity
-from epi_dash.language.names import NAME_RULE, fold, is_name, is_reserved, normalise
+from epi_dash.language.names import NAME_RULE, declared_spelling, fold, is_name, is_reserved, normalise
 
 Group = Literal["rate", "noise", "correlation", "start"]
 
@@ -42,12 +42,8 @@ def name_list(table: Table, key: str, choices: Collection[str], kind: str) -> tu
 
 def resolve(table: Table, key: str | int, name: str, choices: Collection[str], kind: str) -> str:
     """The declared spelling of `name`, which is the key or the value at `key`."""
-    if name in choices:
-        return name
-    folded = fold(name.strip())
-    for choice in choices:
-        if fold(choice) == folded:
-            return choice
+    if declared := declared_spelling(name, choices):
+        return declared
     raise table.error(key, f"{quoted(name)} is not {kind}.", choose_from(name, choices), at_key=key == name)
 
 

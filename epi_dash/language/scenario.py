@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import InitVar, dataclass
+from typing import Any
 
 import numpy as np
 import sympy
@@ -13,7 +14,7 @@ from epi_dash.errors import InputError
 from epi_dash.language.errors import choose_from, quoted
 from epi_dash.language.evaluate import Program, Undefined
 from epi_dash.language.model import TIME, Model, Quantity
-from epi_dash.language.names import fold
+from epi_dash.language.names import declared_spelling
 from epi_dash.language.values import FrozenMap, parse_number, show_number
 
 # Rounding leaves the zero eigenvalue of a singular matrix slightly negative.
@@ -80,6 +81,21 @@ def make_scenario(
     return Scenario(model, preset, {} if values is None else _read_values(model, values))
 
 
+def by_declared_name(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
+    """`given`, with each parameter and compartment spelled as the model spells it."""
+    names, renamed = model.quantities, {}
+    for key, value in given.items():
+        typed = str(key)
+        name = declared_spelling(typed, names)
+        if name is None:
+            cause = f"{quoted(typed)} is not a parameter or compartment of this model."
+            raise InputError(f"{cause} {choose_from(typed, names)}", typed)
+        if name in renamed:
+            raise InputError(f"{name} is given twice, in two spellings; keep one.", name)
+        renamed[name] = value
+    return renamed
+
+
 def correlation_matrix(model: Model, parameters: Sequence[float]) -> NDArray[np.float64]:
     """The correlations of the noises, for parameter values in the model's order."""
     matrix = np.eye(len(model.noises))
@@ -107,23 +123,7 @@ def _defaults(model: Model, preset: str | None) -> dict[str, float]:
 def _read_values(model: Model, values: Mapping[str, object]) -> dict[str, float]:
     if not isinstance(values, Mapping):
         raise InputError("values must map names to numbers, as in {'beta': 0.5}.", "values")
-    quantities = model.quantities
-    numbers = {}
-    for given, value in values.items():
-        name = given if given in quantities else _respell(str(given), quantities)
-        if name in numbers:
-            raise InputError(f"{name} is given twice, in two spellings; keep one.", name)
-        numbers[name] = parse_number(value, name)
-    return numbers
-
-
-def _respell(given: str, names: Collection[str]) -> str:
-    key = fold(given.strip()[:200])
-    for name in names:
-        if fold(name) == key:
-            return name
-    remedy = choose_from(given, names)
-    raise InputError(f"{quoted(given)} is not a parameter or compartment of this model. {remedy}", given)
+    return {name: parse_number(value, name) for name, value in by_declared_name(model, values).items()}
 
 
 def _check_range(quantity: Quantity, value: float) -> None:

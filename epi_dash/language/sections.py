@@ -11,7 +11,7 @@ from epi_dash.language.document import Table
 from epi_dash.language.equations import Equations
 from epi_dash.language.errors import Fault, quoted
 from epi_dash.language.model import TIME, Claim, Inequality, Preset, Relation, StatedCriterion
-from epi_dash.language.names import fold, is_name, normalise
+from epi_dash.language.names import declared_spelling, fold, is_name, normalise
 from epi_dash.language.quantities import name_list, resolve
 from epi_dash.language.syntax import parse_comparison
 from epi_dash.language.translate import PLAIN
@@ -55,12 +55,11 @@ def read_correlations(
 def _correlation(table: Table, key: str, parameters: Mapping[str, sympy.Symbol]) -> sympy.Expr:
     value = table.data[key]
     if isinstance(value, str) and is_name(name := normalise(value.strip())):
-        by_key = {fold(parameter): symbol for parameter, symbol in parameters.items()}
-        if fold(name) not in by_key:
-            error = table.error(key, f"'{name}' is not a parameter.", "Add it under [parameters].")
-            error.unknown_names = (name,)
-            raise error
-        return by_key[fold(name)]
+        if declared := declared_spelling(name, parameters):
+            return parameters[declared]
+        error = table.error(key, f"'{name}' is not a parameter.", "Add it under [parameters].")
+        error.unknown_names = (name,)
+        raise error
     number = table.number(key)
     if abs(number) > 1:
         raise table.error(key, f"This correlation is {number:g}.", "It must be from −1 to 1.")
