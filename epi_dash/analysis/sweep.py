@@ -55,6 +55,15 @@ def grid_cells(scenario: Scenario, axes: Mapping[str, np.ndarray]) -> tuple[np.n
     return cells, problems
 
 
+def grid_table(axes: Mapping[str, np.ndarray], found: Mapping[str, np.ndarray]) -> "pandas.DataFrame":
+    """A column for each axis, then those `found` on the grid. An axis named like one of them is marked."""
+    import pandas
+
+    grids = zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True)
+    swept = {f"{name} (swept)" if name in found else name: grid for name, grid in grids}
+    return pandas.DataFrame({name: column.ravel() for name, column in {**swept, **found}.items()})
+
+
 def _sized(name: str, values: Any, limits: Limits) -> tuple[Iterable[Any], float]:
     """The values and their number, found without building more of them than the limit allows."""
     try:
@@ -124,8 +133,6 @@ def sweep_table(
     executor: Executor | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> "pandas.DataFrame":
-    import pandas
-
     if executor is not None and not isinstance(executor, Executor):
         raise InputError(
             f"executor is a {type(executor).__name__}; it must be a concurrent.futures executor. "
@@ -144,11 +151,8 @@ def sweep_table(
 
     found = [np.concatenate(parts) for parts in zip(*(results[k] for k in sorted(results)), strict=True)]
     impossible: tuple[Any, ...] = (np.nan, np.nan, np.nan, "undetermined", problems)
-    grids = np.meshgrid(*axes.values(), indexing="ij")
-    table = {
-        f"{name} (swept)" if name in _COLUMNS else name: grid.ravel()
-        for name, grid in zip(axes, grids, strict=True)
+    columns = {
+        name: np.where(problems == "", values, instead)
+        for name, values, instead in zip(_COLUMNS, found, impossible, strict=True)
     }
-    for name, values, instead in zip(_COLUMNS, found, impossible, strict=True):
-        table[name] = np.where(problems == "", values, instead)
-    return pandas.DataFrame(table)
+    return grid_table(axes, columns)

@@ -13,6 +13,7 @@ from epi_dash.analysis.invasion import verdict_of
 from epi_dash.analysis.simulation import Plan, Run
 from epi_dash.analysis.summaries.digest import SAMPLES
 from epi_dash.analysis.summaries.overview import LEVELS
+from epi_dash.analysis.sweep import grid_table
 from epi_dash.catalog import paper_for
 from epi_dash.errors import InputError
 from epi_dash.language import make_scenario
@@ -41,12 +42,6 @@ def _run_settings(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _table(columns: Any) -> bytes:
-    import pandas
-
-    return csv_bytes(pandas.DataFrame(columns))
-
-
 def _paths(state: PageState, results: Results) -> bytes:
     plan = results.plan(state)
     times = np.linspace(0, plan.t_end, _run_settings(plan)["samples"])
@@ -59,6 +54,8 @@ def _paths(state: PageState, results: Results) -> bytes:
 
 
 def _summary(state: PageState, results: Results) -> bytes:
+    import pandas
+
     digest = results.digest(results.plan(state), overview.summary(state, results))
     names, t = [compartment.name for compartment in state.model.compartments], digest["t"]
     columns = {
@@ -67,14 +64,12 @@ def _summary(state: PageState, results: Results) -> bytes:
         "mean": digest["mean"].ravel(),
     }
     columns |= {f"q{level:g}": row.ravel() for level, row in zip(LEVELS, digest["quantiles"], strict=True)}
-    return _table(columns | {"noise_free": digest["noise_free"].ravel()})
+    return csv_bytes(pandas.DataFrame(columns | {"noise_free": digest["noise_free"].ravel()}))
 
 
 def _rates(axes: dict[str, np.ndarray], rate: np.ndarray, error: np.ndarray, **more: np.ndarray) -> bytes:
     found = {**more, "invasion_rate": rate, "invasion_rate_se": error, "verdict": verdict_of(rate, error)}
-    grids = zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True)
-    swept = {f"{name} (swept)" if name in found else name: grid for name, grid in grids}
-    return _table({name: column.ravel() for name, column in (swept | found).items()})
+    return csv_bytes(grid_table(axes, found))
 
 
 def _tipping(state: PageState, results: Results) -> bytes:
@@ -134,7 +129,7 @@ def _report(state: PageState, results: Results) -> bytes:
         settings=_run_settings(results.plan(state)),
         found=results.thresholds(state.scenario, thorough=True),
         notes=[*paper.preset_errata.values(), *paper.notes] if paper else (),
-        figures=json.loads(json.dumps(figures, default=float)),
+        figures=json.loads(json.dumps(figures, default=float)),  # tojson cannot take NumPy's numbers
         plotly=Markup((resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")),
     )
     return page.encode()

@@ -77,3 +77,10 @@ def test_the_report_holds_everything_and_links_to_nothing(client):
     assert page.count("<math") == 3
     assert repr(6 / 7) in page
     assert not re.search(r"\b(src|href)=", page)
+
+
+def test_a_parameter_named_like_a_result_keeps_its_own_column(client):
+    text = catalog_model("sis").text.replace("beta", "R0")
+    state = {"model": "typed", "text": pack_text(text), "map_x": "R0", "map_y": "sigma"}
+    for found in (table(client, "map", state), ed.sweep(ed.scenario(text), {"R0": [0.45, 0.9]})):
+        np.testing.assert_allclose(found["R0"], found["R0 (swept)"] * 100 / 45)
