@@ -9,7 +9,7 @@ from typing import Any
 
 from epi_dash.errors import InputError
 from epi_dash.language import bounds
-from epi_dash.language.errors import Fault, ModelError, choose_from, error_at, quoted
+from epi_dash.language.errors import Fault, ModelError, cause_and_remedy, choose_from, error_at, quoted
 from epi_dash.language.positions import STRING, Path, find_places, offset_in_string
 from epi_dash.language.values import parse_number
 
@@ -165,8 +165,7 @@ class Table:
         try:
             return parse_number(self.data.get(key, default), self._label(key))
         except InputError as error:
-            cause, _, remedy = str(error).rpartition("; ")
-            raise self.error(key, f"{cause}.", remedy[:1].upper() + remedy[1:]) from None
+            raise self.error(key, *cause_and_remedy(error)) from None
 
     def table(self, key: str | int) -> "Table":
         data = self._typed(key, dict, {}, "a table, with a [header] or in { braces }")

@@ -59,6 +59,12 @@ def error_at(
     return ModelError(printable(cause), printable(remedy), line, offset - start + 1, excerpt, unknown_names)
 
 
+def cause_and_remedy(error: InputError) -> tuple[str, str]:
+    """A message such as "beta is -1; it must be from 0 to 1" as two sentences."""
+    cause, _, remedy = str(error).rpartition("; ")
+    return f"{cause}.", remedy[:1].upper() + remedy[1:]
+
+
 def printable(text: str) -> str:
     """Messages reach terminals and logs, so they carry no control characters."""
     return "".join(character if character.isprintable() else " " for character in text)

@@ -10,6 +10,7 @@ import sympy
 
 TIME = sympy.Symbol("t", real=True)
 
+SliderGroup = Literal["rate", "noise", "correlation", "start"]
 Claim = Literal["extinction", "persistence"]
 Relation = Literal["<", "<=", ">", ">="]
 
@@ -29,7 +30,7 @@ class Quantity:
     allowed: tuple[float, float]
     label: str
     unit: str
-    group: Literal["rate", "noise", "correlation", "start"]
+    group: SliderGroup
 
 
 @dataclass(frozen=True)

@@ -2,17 +2,14 @@
 
 import math
 from collections.abc import Collection, Iterable
-from typing import Literal
 
 import sympy
 
 from epi_dash.language import bounds
 from epi_dash.language.document import Table
 from epi_dash.language.errors import choose_from, quoted
-from epi_dash.language.model import Quantity
+from epi_dash.language.model import Quantity, SliderGroup
 from epi_dash.language.names import NAME_RULE, declared_spelling, fold, is_name, is_reserved, normalise
-
-Group = Literal["rate", "noise", "correlation", "start"]
 
 _KEYS = ("value", "min", "max", "log", "allowed", "label", "unit")
 
@@ -47,7 +44,9 @@ def resolve(table: Table, key: str | int, name: str, choices: Collection[str], k
     raise table.error(key, f"{quoted(name)} is not {kind}.", choose_from(name, choices), at_key=key == name)
 
 
-def read_quantity(parent: Table, key: str, symbol: sympy.Symbol, group: Group, correlates: bool) -> Quantity:
+def read_quantity(
+    parent: Table, key: str, symbol: sympy.Symbol, group: SliderGroup, correlates: bool
+) -> Quantity:
     if isinstance(parent.data[key], dict):
         table = parent.table(key)
         table.allow_only(_KEYS)
@@ -66,7 +65,7 @@ def read_quantity(parent: Table, key: str, symbol: sympy.Symbol, group: Group, c
     return Quantity(normalise(key), symbol, value, slider, log, allowed, label, unit, group)
 
 
-def _allowed(table: Table, value: float, group: Group, correlates: bool) -> tuple[float, float]:
+def _allowed(table: Table, value: float, group: SliderGroup, correlates: bool) -> tuple[float, float]:
     widest = (-1.0, 1.0) if correlates else (0.0 if group == "start" else -bounds.VALUE, bounds.VALUE)
     if "allowed" not in table.data:
         signed = correlates or min(value, table.number("min", 0)) < 0

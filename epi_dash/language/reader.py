@@ -1,5 +1,6 @@
 """The text of a model file to a checked Model."""
 
+import copyreg
 import functools
 from collections.abc import Iterable, Sequence
 
@@ -9,11 +10,11 @@ from epi_dash.errors import InputError
 from epi_dash.language import bounds, sections
 from epi_dash.language.document import Table, clean, load
 from epi_dash.language.equations import Equations
-from epi_dash.language.errors import ModelError
-from epi_dash.language.model import Model, Quantity
+from epi_dash.language.errors import ModelError, cause_and_remedy
+from epi_dash.language.model import Model, Quantity, SliderGroup
 from epi_dash.language.names import fold
-from epi_dash.language.quantities import Group, declared_names, name_list, read_quantity
-from epi_dash.language.scenario import make_scenario
+from epi_dash.language.quantities import declared_names, name_list, read_quantity
+from epi_dash.language.scenario import Scenario, make_scenario
 
 FORMAT = 1
 _SETTINGS = (
@@ -28,6 +29,14 @@ def parse_model(text: str) -> Model:
     if not isinstance(text, str):
         raise InputError(f"A model must be text, not {type(text).__name__}.", "model")
     return _parse(clean(text))
+
+
+def _unpickle(text: str, preset: str | None, values: dict[str, float]) -> Scenario:
+    return Scenario(parse_model(text), preset, values)
+
+
+# A scenario travels to another process as its model's text, which is read again there.
+copyreg.pickle(Scenario, lambda sent: (_unpickle, (sent.model.text, sent.preset, dict(sent.values))))
 
 
 @functools.lru_cache(maxsize=32)
@@ -52,7 +61,7 @@ def _parse(text: str) -> Model:
     symbols = {name: equations.symbols[name] for name in parameter_keys}
     correlation = sections.read_correlations(file.table("correlations"), equations.noises, symbols)
     correlating = _symbols_in(correlation)
-    groups: dict[sympy.Symbol, Group] = dict.fromkeys(correlating, "correlation")
+    groups: dict[sympy.Symbol, SliderGroup] = dict.fromkeys(correlating, "correlation")
     groups.update(dict.fromkeys(_symbols_in(equations.diffusion), "noise"))
     groups.update(dict.fromkeys(_symbols_in([equations.drift]), "rate"))
     parameters = tuple(
@@ -142,8 +151,7 @@ def _check_scenarios(file: Table, model: Model) -> None:
 
 
 def _placed(error: InputError, file: Table, preset: str | None) -> ModelError:
-    cause, _, remedy = str(error).partition("; ")
-    cause, remedy = f"{cause}.", remedy[:1].upper() + remedy[1:]
+    cause, remedy = cause_and_remedy(error)
     if preset is None:
         tables = [file.table("parameters"), file.table("initial")]
     else:

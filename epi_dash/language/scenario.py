@@ -70,9 +70,6 @@ class Scenario:
         changed = [name for name, value in given.items() if value != self.values[name]]
         return Scenario(self.model, self.preset, {**self.values, **given}, changed)
 
-    def __reduce__(self) -> tuple[object, ...]:
-        return _restore, (self.model.text, self.preset, dict(self.values))
-
 
 def make_scenario(
     model: Model, preset: str | None = None, values: Mapping[str, object] | None = None
@@ -102,12 +99,6 @@ def correlation_matrix(model: Model, parameters: Sequence[float]) -> NDArray[np.
     for row, column, slot, constant in _correlation_entries(model):
         matrix[row, column] = matrix[column, row] = constant if slot is None else parameters[slot]
     return matrix
-
-
-def _restore(text: str, preset: str | None, values: dict[str, float]) -> Scenario:
-    from epi_dash.language.reader import parse_model  # the reader imports this module
-
-    return Scenario(parse_model(text), preset, values)
 
 
 def _defaults(model: Model, preset: str | None) -> dict[str, float]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
-from typing import cast
+from typing import cast, get_args
 
 import sympy
 
@@ -105,7 +105,7 @@ def read_criteria(items: Table, equations: Equations) -> tuple[StatedCriterion, 
         provided.at_most(bounds.CRITERIA, "side conditions")
         criteria[name] = StatedCriterion(
             name=name,
-            claims=cast(Claim, table.choice("claims", ("extinction", "persistence"), "")),
+            claims=cast(Claim, table.choice("claims", get_args(Claim), "")),
             test=_inequality(table, "test", equations),
             provided=tuple(_inequality(provided, i, equations) for i in provided.data),
         )

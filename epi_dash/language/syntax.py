@@ -1,9 +1,11 @@
 """Tokens to a syntax tree, by recursive descent. Anything with two readings is refused with the fix."""
 
 from collections.abc import Collection
+from typing import get_args
 
 from epi_dash.language import bounds
 from epi_dash.language.errors import Fault, quoted
+from epi_dash.language.model import Relation
 from epi_dash.language.names import FUNCTIONS, fold, is_noise
 from epi_dash.language.tokens import BRACKETS, Token, tokenize
 from epi_dash.language.tree import (
@@ -19,7 +21,6 @@ from epi_dash.language.tree import (
     is_differential,
 )
 
-_RELATIONS = ("<", "<=", ">", ">=")
 _STATEMENT = "Write each line as dX = (...)*dt + (...)*dB1, or as name = expression."
 
 
@@ -36,7 +37,7 @@ def parse_comparison(text: str, parameters: Collection[str]) -> tuple[Node, Toke
     remedy = "Write one comparison with <, <=, > or >=, such as beta/gamma < 1."
     left = parser.sum()
     relation = parser.take()
-    if relation.text not in _RELATIONS:
+    if relation.text not in get_args(Relation):
         raise Fault(relation.offset, "This is not a comparison.", remedy)
     right = parser.sum()
     if parser.position < len(parser.tokens) - 1:
