@@ -10,6 +10,7 @@ from epi_dash.language.document import Table
 from epi_dash.language.errors import choose_from, quoted
 from epi_dash.language.model import Quantity, SliderGroup
 from epi_dash.language.names import NAME_RULE, declared_spelling, fold, is_name, is_reserved, normalise
+from epi_dash.language.values import show_number
 
 _KEYS = ("value", "min", "max", "log", "allowed", "label", "unit")
 
@@ -57,8 +58,8 @@ def read_quantity(
     allowed = _allowed(table, value, group, correlates)
     for end in ("value", "min", "max"):
         if not allowed[0] <= table.number(end, value) <= allowed[1]:
-            cause = f"The {end} of {key} is {table.number(end):g}, which is not allowed."
-            raise table.error(end, cause, f"It must be from {allowed[0]:g} to {allowed[1]:g}.")
+            cause = f"The {end} of {key} is {show_number(table.number(end))}, which is not allowed."
+            raise table.error(end, cause, f"It must be from {' to '.join(map(show_number, allowed))}.")
     low, high = slider = _slider(table, value, allowed, correlates)
     log = table.flag("log", low > 0 and high >= 100 * low)
     label, unit = table.prose("label", longest=120), table.prose("unit", longest=60)

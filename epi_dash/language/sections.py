@@ -17,7 +17,7 @@ from epi_dash.language.syntax import parse_comparison
 from epi_dash.language.translate import PLAIN
 from epi_dash.language.tree import is_differential, names_in
 from epi_dash.language.unknown import refuse_unknown
-from epi_dash.language.values import FrozenMap
+from epi_dash.language.values import FrozenMap, show_number
 
 QUANTITY = "a parameter or a compartment"
 
@@ -62,7 +62,7 @@ def _correlation(table: Table, key: str, parameters: Mapping[str, sympy.Symbol])
         raise error
     number = table.number(key)
     if abs(number) > 1:
-        raise table.error(key, f"This correlation is {number:g}.", "It must be from −1 to 1.")
+        raise table.error(key, f"This correlation is {show_number(number)}.", "It must be from −1 to 1.")
     size = algebra.number(repr(abs(number)))
     return -size if number < 0 else size
 
@@ -78,16 +78,26 @@ def read_presets(
             raise table.error(key, f"{quoted(key)} cannot be a preset's id.", remedy, at_key=True)
         preset = table.table(key)
         preset.allow_only(("title", "note", "horizon", "featured", "values"))
-        values = preset.table("values")
         presets[key] = Preset(
             id=key,
             title=preset.prose("title", key, longest=120),
             note=preset.prose("note"),
             horizon=read_horizon(preset, horizon),
-            values=FrozenMap({resolve(values, k, k, names, QUANTITY): values.number(k) for k in values.data}),
+            values=_preset_values(preset.table("values"), names),
             featured=name_list(preset, "featured", names, QUANTITY) or featured,
         )
     return FrozenMap(presets)
+
+
+def _preset_values(table: Table, names: Collection[str]) -> Mapping[str, float]:
+    values = {}
+    for key in table.data:
+        name = resolve(table, key, key, names, QUANTITY)
+        if name in values:
+            cause = f"{name} is given twice, in two spellings."
+            raise table.error(key, cause, "Keep one of the two.", at_key=True)
+        values[name] = table.number(key)
+    return FrozenMap(values)
 
 
 def read_criteria(items: Table, equations: Equations) -> tuple[StatedCriterion, ...]:
