@@ -25,7 +25,7 @@ _LONG_KEY = re.compile(
 )
 _POSITION = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
 _TOML_REMEDIES = (
-    (r"^\s*```", "Remove the ``` lines around the model."),
+    (r"^\s*```", "Remove the ``` lines around the text."),
     (r"[“”‘’„]", 'Use straight quotes (") around text.'),
     (r"=\s*[-+]?\d+,\d", "Write a decimal with a point (0.5), and no separators between thousands."),
     (r"=\s*[-+]?[\d.]+\s*/", 'Put a fraction in quotes, as in "1/7".'),
@@ -43,7 +43,7 @@ def clean(text: str) -> str:
 def load(text: str) -> "Table":
     if len(text) > bounds.CHARACTERS:
         remedy = f"The limit is {bounds.CHARACTERS:,} characters."
-        raise error_at(text, bounds.CHARACTERS, "The model is too long.", remedy)
+        raise error_at(text, bounds.CHARACTERS, "The text is too long.", remedy)
     if broken := re.search("[\ud800-\udfff]", text):
         raise error_at(text, broken.start(), "This is not a valid character.", "Delete it and type it again.")
     strict = _BEYOND_TOML.sub(_as_toml, text)

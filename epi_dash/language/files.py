@@ -8,7 +8,7 @@ from pathlib import Path
 from epi_dash.errors import InputError
 from epi_dash.language import bounds
 from epi_dash.language.document import clean
-from epi_dash.language.errors import ModelError, error_at, printable
+from epi_dash.language.errors import error_at, printable
 from epi_dash.language.model import Model
 from epi_dash.language.reader import parse_model
 
@@ -23,10 +23,10 @@ _MARKS = (
 _CONTROL = set(map(chr, range(32))) - set("\t\n\r\f")
 
 
-def decode_text(data: bytes) -> str:
+def decode_text(data: bytes, most_bytes: int = bounds.FILE_BYTES) -> str:
     """Text from UTF-8, UTF-16 or Windows-1252, without a byte-order mark and with LF line ends."""
-    if len(data) > bounds.FILE_BYTES:
-        raise ModelError("The file is too large.", f"The limit is {bounds.FILE_BYTES // 1000} kB.")
+    if len(data) > most_bytes:
+        raise InputError(f"The file is too large. The limit is {most_bytes // 1000:,} kB.")
     for encoding in _encodings(data):
         try:
             text = data.decode(encoding).removesuffix("\x1a")
@@ -34,9 +34,7 @@ def decode_text(data: bytes) -> str:
             continue
         if _CONTROL.isdisjoint(text):
             return clean(text)
-    raise ModelError(
-        "The file is not plain text in UTF-8, UTF-16 or Windows-1252.", "Save the model as a UTF-8 text file."
-    )
+    raise InputError("The file is not plain text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8 text.")
 
 
 def _encodings(data: bytes) -> list[str]:

@@ -50,7 +50,7 @@ def editor_layout() -> Component:
 def _problem(error: InputError) -> list[Any]:
     if not isinstance(error, ModelError):
         return [html.P(str(error), className="error")]
-    place = f"Line {error.line}, column {error.column}: " if error.line else ""
+    place = f"Line {error.line}, column {error.column}: "
     excerpt = [html.Pre(error.excerpt, tabIndex=0)] if error.excerpt else []
     return [html.P([html.Strong(place), error.cause], className="error"), *excerpt, html.P(error.remedy)]
 

@@ -12,6 +12,8 @@ from epi_dash.language import bounds, decode_text
 FORMAT = 1
 _FILE_KIND = "epi-dash scenario"
 _TEXT_KEYS = ("text", "pin.text")
+# Room for the model, the baseline and the record's copy. JSON escapes a character to at most 12 bytes.
+_FILE_BYTES = 3 * 12 * bounds.CHARACTERS + bounds.FILE_BYTES
 
 
 def pack_text(text: str) -> str:
@@ -22,7 +24,7 @@ def pack_text(text: str) -> str:
 def unpack_text(token: str) -> str:
     try:
         stream = zlib.decompressobj()
-        content = stream.decompress(base64.urlsafe_b64decode(token + "=="), 4 * bounds.CHARACTERS + 4)
+        content = stream.decompress(base64.urlsafe_b64decode(token + "=="), bounds.FILE_BYTES + 4)
         if stream.eof:
             return content.decode()
     except (ValueError, zlib.error):
@@ -48,7 +50,9 @@ def scenario_file(state: Mapping[str, str], record: Mapping[str, Any] | None = N
 def read_scenario_file(data: bytes) -> dict[str, str]:
     try:
         # Numbers stay as they were written, to the last digit.
-        content = json.loads(decode_text(data), parse_float=str, parse_int=str, parse_constant=str)
+        content = json.loads(
+            decode_text(data, _FILE_BYTES), parse_float=str, parse_int=str, parse_constant=str
+        )
     except json.JSONDecodeError as error:
         raise InputError(
             f"This is not a scenario file: line {error.lineno}, column {error.colno} is not JSON. "

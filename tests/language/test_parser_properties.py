@@ -110,7 +110,7 @@ def test_any_text(write, text):
 @seeded
 @given(st.binary(max_size=40))
 def test_any_bytes(data):
-    with suppress(ModelError):
+    with suppress(InputError):
         assert "\r" not in decode_text(data)
 
 

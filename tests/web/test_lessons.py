@@ -116,7 +116,7 @@ def test_the_audit_finds(old, new, fault, tmp_path, results):
         ('"tipping v"', '"verdict"', "A check needs a number"),
         ("within = 0.005", "within = 0", "not positive"),
         ("[[steps]]", "[steps]", "wrong kind of value"),
-        ("Treatment", "x" * (bounds.CHARACTERS + 1), "The lesson is too long"),
+        ("Treatment", "x" * (bounds.CHARACTERS + 1), "The text is too long"),
     ],
     ids=lambda text: text[:24],
 )

@@ -9,6 +9,9 @@ from urllib.parse import parse_qsl, urlsplit
 import pytest
 
 import epi_dash as ed
+from epi_dash.catalog import catalog_model
+from epi_dash.language import bounds
+from epi_dash.tables import describe
 from epi_dash.web.links import pack_text, read_scenario_file, scenario_file
 from epi_dash.web.serving import Settings
 from epi_dash.web.state import open_state
@@ -47,6 +50,19 @@ def test_a_scenario_file_saved_on_windows_reads_the_same(encoding):
     assert read_scenario_file(clean.replace("\n", "\r\n").encode(encoding)) == read_scenario_file(
         clean.encode()
     )
+
+
+def test_the_largest_scenario_file_that_can_be_saved_loads():
+    text = catalog_model("sis").text + "#"
+    text += "𝛽" * (bounds.CHARACTERS - len(text))
+    state = {
+        "v": "1",
+        "model": "typed",
+        "text": pack_text(text),
+        "pin.model": "typed",
+        "pin.text": pack_text(text),
+    }
+    assert read_scenario_file(scenario_file(state, describe(ed.scenario(text)))) == state
 
 
 def test_numbers_written_without_quotes_keep_their_digits():

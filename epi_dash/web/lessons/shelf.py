@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from epi_dash.errors import InputError
-from epi_dash.language import ModelError, bounds, decode_text
+from epi_dash.language import bounds, decode_text
 from epi_dash.language.document import load
 from epi_dash.language.errors import printable, quoted
 from epi_dash.web.lessons.lesson import Lesson
@@ -41,16 +41,12 @@ def _lesson(folder: Path, name: str, names: list[str], settings: Settings) -> Le
             raise InputError(f"There is no .toml file {quoted(wanted)} beside the lesson.")
         return _text(folder / wanted)
 
-    try:
-        text = _text(folder / name)
-        if _MODEL_FILE.search(text):
-            return None
-        table = load(text)
-    except ModelError as error:
-        raise InputError(re.sub(r"(?<=[Tt]he )model\b", "lesson", str(error), count=1)) from None
+    text = _text(folder / name)
+    if _MODEL_FILE.search(text):
+        return None
     if Path(name).stem == LIST:
         raise InputError(f"In a link, '{LIST}' means the list of lessons. Rename the file.")
-    return read_lesson(table, settings, model_text)
+    return read_lesson(load(text), settings, model_text)
 
 
 @functools.lru_cache(maxsize=8)
