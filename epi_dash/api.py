@@ -29,18 +29,6 @@ from epi_dash.limits import Limits
 if TYPE_CHECKING:
     import pandas
 
-__all__ = [
-    "Law",
-    "Run",
-    "Scenario",
-    "Thresholds",
-    "disease_free_law",
-    "scenario",
-    "simulate",
-    "sweep",
-    "thresholds",
-]
-
 
 def _model(source: str | os.PathLike[str]) -> Model:
     if not isinstance(source, str | os.PathLike):
@@ -50,7 +38,7 @@ def _model(source: str | os.PathLike[str]) -> Model:
             return catalog_model(source)
         if "\n" in source:
             return parse_model(source)
-        if not Path(source).suffix and not os.path.exists(source):
+        if not (Path(source).suffix or source.startswith("~") or os.path.exists(source)):
             raise InputError(
                 f"There is no model {source[:80]!r}. "
                 f"Use one of {', '.join(MODEL_IDS)}, or the path of a model file.",

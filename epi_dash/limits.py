@@ -1,6 +1,7 @@
 """How much work one call may ask for."""
 
 import dataclasses
+import numbers
 import os
 from dataclasses import dataclass
 
@@ -16,6 +17,11 @@ class Limits:
     path_steps: int = 20_000_000_000
     stored_values: int = 250_000_000
     cells: int = 100_000
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            if not isinstance(limit := getattr(self, field.name), numbers.Real):
+                raise InputError(f"The limit on {field.name} is {limit!r}; it must be a number.", field.name)
 
     def with_environment(self) -> "Limits":
         changes = {}
@@ -35,7 +41,7 @@ class Limits:
         if not amount <= limit:
             asked = f"{amount:,.0f}" if amount < 1e15 else f"{amount:.3g}"
             raise InputError(
-                f"This asks for {asked} {name.replace('_', ' ')}; the limit is {limit:,}. {remedy} "
+                f"This asks for {asked} {name.replace('_', ' ')}; the limit is {limit:,.0f}. {remedy} "
                 f"(EPI_DASH_MAX_{name.upper()} raises the limit.)",
                 field or name,
             )

@@ -53,10 +53,19 @@ def test_the_version_is_the_packaged_one():
     assert ed.__version__ == tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
 
 
-def test_a_model_by_id_path_or_text(tmp_path):
+def test_a_model_by_id_path_or_text(tmp_path, monkeypatch):
     text = catalog_model("sis").text
     (path := tmp_path / "my model").write_text(text, encoding="utf-8")
     assert ed.scenario("sis") == ed.scenario(path) == ed.scenario(str(path)) == ed.scenario(text)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert ed.scenario("~/my model") == ed.scenario("sis")
+
+
+def test_a_limit_may_be_written_as_a_float():
+    scenario, limits = ed.scenario("sirs"), ed.Limits(cells=2e0)
+    assert ed.sweep(scenario, {"v": iter([0.1, 0.2])}, limits=limits)["v"].tolist() == [0.1, 0.2]
+    with pytest.raises(ed.InputError, match=r"3 cells; the limit is 2\. "):
+        ed.sweep(scenario, {"v": iter([0.1, 0.2, 0.3])}, limits=limits)
 
 
 @pytest.mark.parametrize(
@@ -74,6 +83,7 @@ def test_a_model_by_id_path_or_text(tmp_path):
         (lambda: ed.disease_free_law({}), "epi_dash.scenario"),
         (lambda: ed.sweep(None, {"beta": [1]}), "epi_dash.scenario"),
         (lambda: ed.simulate(ed.scenario("sei"), limits={"paths": 1}), "Limits"),
+        (lambda: ed.Limits(cells="many"), "limit on cells is 'many'"),
         (lambda: ed.simulate(ed.scenario("sei"), paths=10**9), "the limit is"),
     ],
 )
@@ -126,6 +136,8 @@ def test_numbers_in_words():
         "−2×10⁻⁷",
         "−∞",
     ]
+    assert [number(-1234.5678, digits) for digits in (2, 4, 6)] == ["−1,235", "−1,235", "−1,234.57"]
+    assert [number(x, 6) for x in (1000, 9999.9999)] == ["1,000", "10,000"]
     assert [signed(0.12345, error) for error in (0, 0.01, math.inf)] == ["+0.123", "+0.12", "+0.123"]
     assert [span(1, "day"), span(2, "day"), span(2, "h")] == ["1 day", "2 days", "2 h"]
 

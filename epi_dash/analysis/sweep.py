@@ -73,7 +73,7 @@ def _sized(name: str, values: Any, limits: Limits) -> tuple[Iterable[Any], float
     except TypeError:
         raise InputError(f"The values to sweep {name} over must be a flat list of numbers.", name) from None
     if not isinstance(values, Sized):
-        values = list(itertools.islice(iterator, min(limits.cells + 1, sys.maxsize)))
+        values = list(itertools.islice(iterator, int(min(limits.cells + 1, sys.maxsize))))
     try:
         count = float(len(values))
     except OverflowError:

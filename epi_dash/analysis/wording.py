@@ -6,12 +6,14 @@ _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def number(value: float, digits: int = 4) -> str:
+    """To `digits` significant digits, except that from a thousand to a million the whole part is kept."""
     if math.isnan(value):
         return "undefined"
     if math.isinf(value):
         return "∞" if value > 0 else "−∞"
     if 1000 <= abs(value) < 1e6:
-        return f"{value:,.0f}".replace("-", "−")
+        decimals = max(0, digits - len(str(int(abs(value)))))
+        return f"{round(float(value), decimals):,.15g}".replace("-", "−")
     mantissa, _, exponent = f"{value + 0.0:.{digits}g}".partition("e")
     if exponent and 0 < int(exponent) < 4:
         return f"{float(f'{mantissa}e{exponent}'):.0f}".replace("-", "−")
