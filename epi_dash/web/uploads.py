@@ -3,9 +3,10 @@
 import base64
 from typing import Any
 
-from dash import Dash, Input, Output, no_update, set_props
+from dash import Dash, Input, Output, no_update
 
 from epi_dash.errors import InputError
+from epi_dash.web.bridge import ask_page
 from epi_dash.web.links import read_scenario_file
 
 
@@ -14,11 +15,6 @@ def uploaded_bytes(contents: Any) -> bytes:
         return base64.b64decode(str(contents).partition("base64,")[2])
     except ValueError:
         raise InputError("The upload arrived damaged. Try again.") from None
-
-
-def ask_page(**request: Any) -> None:
-    """From inside a callback: `open=` a whole state, `change=` some keys of it, or show a `notice=`."""
-    set_props("request", {"data": request})
 
 
 def add_scenario_upload(app: Dash) -> None:

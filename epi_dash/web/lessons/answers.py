@@ -8,12 +8,10 @@ from epi_dash.analysis.wording import number
 from epi_dash.errors import InputError
 from epi_dash.language import display_name, parse_number
 from epi_dash.web.lessons.lesson import Check
-from epi_dash.web.lessons.measures import evaluate
+from epi_dash.web.lessons.measures import KINDS, evaluate
 from epi_dash.web.results import Results
 from epi_dash.web.serving import Settings
 from epi_dash.web.state import SCHEMES, PageState, read_state
-
-_FROM_PATHS = ("mean", "variance", "spread", "slope", "failed")
 
 
 @dataclass(frozen=True)
@@ -30,7 +28,7 @@ def _settings_of(state: PageState, check: Check) -> dict[str, str]:
         for parameter in state.model.parameters
         if parameter.name != varied
     }
-    if check.measure.kind in _FROM_PATHS:
+    if KINDS[check.measure.kind].from_paths:
         step = "auto" if state.dt is None else number(state.dt)
         shown |= {"Scheme": SCHEMES[state.scheme], "Step": step, "Horizon": number(state.t_end)}
     return shown

@@ -88,6 +88,11 @@ def _spread(q: _Question) -> Value:
     return high - low
 
 
+def _failed_per_cent(q: _Question) -> Value:
+    # The positive scheme flags the paths that it put back at zero, which have not failed.
+    return 0.0 if q.state.scheme == "positive" else 100 * q.digest()["flagged_by"][-1]
+
+
 def _compartments(state: PageState) -> list[str]:
     return [compartment.name for compartment in state.model.compartments]
 
@@ -98,6 +103,7 @@ class Kind:
     # The subjects that it takes, or None where only the result can tell.
     subjects: Callable[[PageState], Collection[str] | None] = lambda _: [""]
     numeric: bool = True
+    from_paths: bool = False  # so that it depends on the scheme, step and horizon
 
 
 KINDS = {
@@ -108,11 +114,11 @@ KINDS = {
     "criterion": Kind(_criterion, lambda _: None, numeric=False),
     "tipping": Kind(_tipping, lambda state: [parameter.name for parameter in state.model.parameters]),
     "law": Kind(_law, lambda _: ["mean", "variance", "median"]),
-    "mean": Kind(lambda q: _moments(q)[0], _compartments),
-    "variance": Kind(lambda q: _moments(q)[1], _compartments),
-    "spread": Kind(_spread, _compartments),
-    "slope": Kind(lambda q: measured_slope(_evidence(q))[0]),
-    "failed": Kind(lambda q: 100 * q.digest()["flagged_by"][-1] * (q.state.scheme != "positive")),
+    "mean": Kind(lambda q: _moments(q)[0], _compartments, from_paths=True),
+    "variance": Kind(lambda q: _moments(q)[1], _compartments, from_paths=True),
+    "spread": Kind(_spread, _compartments, from_paths=True),
+    "slope": Kind(lambda q: measured_slope(_evidence(q))[0], from_paths=True),
+    "failed": Kind(_failed_per_cent, from_paths=True),
 }
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from dash import ALL, Dash, Input, Output, State, ctx, html, no_update, set_props
 
 from epi_dash.language.errors import quoted
+from epi_dash.web.bridge import ask_page
 from epi_dash.web.compiler import Compiling
 from epi_dash.web.lessons.answers import mark
 from epi_dash.web.lessons.cards import Card, list_card, step_card
@@ -15,7 +16,6 @@ from epi_dash.web.lessons.shelf import LIST, Shelf, all_lessons
 from epi_dash.web.results import Results
 from epi_dash.web.serving import Busy
 from epi_dash.web.state import HOME
-from epi_dash.web.uploads import ask_page
 
 # The button that was pressed is gone, so a keyboard would start again from the top of the page.
 _KEEP_FOCUS = """function () {
