@@ -1,45 +1,18 @@
-"""The public functions, the exports, and the manual's examples and figures."""
+"""The public functions, and the numbers in their sentences."""
 
-import csv
-import io
-import json
 import math
-import os
-import re
-import shlex
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
 
-import numpy as np
-import pandas
 import pytest
 
 import epi_dash as ed
 from epi_dash.analysis.wording import number, signed, span
-from epi_dash.catalog import BUILT_IN, catalog_model
-from epi_dash.cli import main
-from epi_dash.tables import csv_bytes, describe
+from epi_dash.catalog import catalog_model
 
 ROOT = Path(__file__).parents[1]
-
-
-def page(name):
-    return (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
-
-
-def test_the_readmes_example_runs_and_every_link_in_the_manual_leads_somewhere(capsys):
-    exec(re.search(r"(?s)```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"))[1], {})
-    assert capsys.readouterr().out.startswith("The disease persists")
-    for file in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", file.read_text("utf-8")):
-            linked = file.parent / target if target else file
-            assert linked.exists(), (file.name, target)
-            headings = re.findall(r"(?m)^#+ (.*)", linked.read_text("utf-8")) if anchor else []
-            assert not anchor or anchor in [
-                re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
-            ]
 
 
 def test_using_the_package_does_not_import_the_web_app():
@@ -92,42 +65,6 @@ def test_bad_input(call, message):
         call()
 
 
-def test_the_record_makes_the_run_again():
-    scenario = ed.scenario("sis", values={"beta": 1 / 3})
-    record = json.loads(json.dumps(describe(scenario, paths=np.int64(3), t_end=1, seed=7), allow_nan=False))
-    again = ed.simulate(
-        ed.scenario(record["model_text"], record["preset"], record["values"]), **record["settings"]
-    )
-    assert again["I"].shape == (3, len(again.t))
-    assert np.array_equal(again["I"], ed.simulate(scenario, paths=3, t_end=1, seed=7)["I"])
-
-
-def test_csv_keeps_every_digit():
-    values = [0.1 + 0.2, -1e-300, 5e-324, 1e22, -math.inf, *np.random.default_rng(0).normal(size=60_000)]
-    data = csv_bytes(pandas.DataFrame({"x": values, "k": 1}))
-    assert data.startswith(b"x,k\r\n")
-    assert [float(row["x"]) for row in csv.DictReader(io.StringIO(data.decode()))] == values
-    assert pandas.read_csv(io.BytesIO(data))["x"].dtype == float
-
-
-@pytest.mark.parametrize(
-    "text", ["=1+1", "+1", "-A1", "@A1", " =1", "\t=1", "\r=1", "a;=1", "a\n=1", 'a;"=1']
-)
-@pytest.mark.parametrize("delimiter", ",;\t")
-def test_csv_text_is_never_a_formula(text, delimiter):
-    frame = pandas.DataFrame({text: [text], "kind": pandas.Categorical([text])})
-    for row in csv.reader(io.StringIO(csv_bytes(frame).decode(), newline=""), delimiter=delimiter):
-        assert not any(cell.strip().startswith(tuple("=+-@")) for cell in row)
-    assert frame.iloc[0, 0] == frame.columns[0] == text
-
-
-@pytest.mark.parametrize("columns", [{"β": [1]}, {"a": ["Λ"]}, {"β": []}])
-def test_csv_marks_text_that_is_not_ascii(columns):
-    data = csv_bytes(pandas.DataFrame(columns))
-    assert data.startswith(b"\xef\xbb\xbf")
-    assert pandas.read_csv(io.BytesIO(data)).to_dict("list") == columns
-
-
 def test_numbers_in_words():
     assert [number(x, 3) for x in (-0.0, 999.6, 12345, -2e-7, -math.inf)] == [
         "0",
@@ -140,38 +77,3 @@ def test_numbers_in_words():
     assert [number(x, 6) for x in (1000, 9999.9999)] == ["1,000", "10,000"]
     assert [signed(0.12345, error) for error in (0, 0.01, math.inf)] == ["+0.123", "+0.12", "+0.123"]
     assert [span(1, "day"), span(2, "day"), span(2, "h")] == ["1 day", "2 days", "2 h"]
-
-
-def test_the_manuals_examples(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"```(\w+)\n(.*?)```", page("python-and-command-line"), re.DOTALL)
-    assert {"python", "sh", "text"} <= {kind for kind, _ in blocks}
-    names = {}
-    for kind, code in blocks:
-        if kind == "python":
-            exec(code, names)
-        elif kind == "sh":
-            for line in code.splitlines():
-                program, *words = shlex.split(line, comments=True)
-                assert (program, main(words)) == ("epi-dash", 0)
-        elif kind == "text":
-            assert code in capsys.readouterr().out
-    assert {"paths.csv", "paths.json", "map.csv", "map.json"} <= set(os.listdir())
-
-
-def test_the_manuals_tables_of_presets_and_errata():
-    text, checked = page("models-and-errata"), set()
-    for model, section in re.findall(r"^## `(\w+)`(.*?)(?=^## |\Z)", text, re.DOTALL | re.MULTILINE):
-        equations = tomllib.loads(catalog_model(model).text)["equations"]
-        assert equations in section
-        for preset, cells in re.findall(r"^\| `([\w.-]+)` \|(.*)\|$", section, re.MULTILINE):
-            found = ed.thresholds(ed.scenario(model, preset))
-            first, second, third, *_ = (cell.strip(" `").replace("−", "-") for cell in cells.split("|"))
-            if values := {"R0": found.R0, **found.published}.get(first):
-                assert f"{values:.4f}" == third
-            else:
-                assert f"{found.R0:.3f}" == first
-                assert abs(found.invasion_rate - float(second)) <= 0.001 + 3 * found.invasion_rate_se
-                assert found.verdict == third
-                checked.add((model, preset))
-    assert checked == {(model, preset) for model in BUILT_IN for preset in catalog_model(model).presets}

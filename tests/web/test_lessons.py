@@ -87,6 +87,7 @@ def test_the_command_passes_the_manuals_example_and_fails_a_wrong_or_broken_one(
         ("falls to 2.11", "falls to 2.3", "states 2.3, which no claim declares"),
         ("falls to 2.11", "falls to −2.11", "states −2.11"),
         ("below = 1.5 }", "below = 2.5 }", "'It halves.' is marked wrong"),
+        ("claims = [", 'claims = [{ of = "R0", about = 2.90 }, { of = "R0", about = "2.90" },', "claim 2"),
         ("above = 1.5", "above = 2.5", "is marked right"),
         ('"tipping v"', '"tipping gamma"', "the check needs a number"),
         ('of = "R0", about', 'of = "published R0_sigm", about', "Did you mean 'R0_sigma'?"),
