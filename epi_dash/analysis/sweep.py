@@ -13,9 +13,7 @@ import numpy as np
 from epi_dash.analysis.invasion import invasion
 from epi_dash.analysis.systems import cell_of
 from epi_dash.errors import InputError
-from epi_dash.language import Scenario, parse_number
-from epi_dash.language.errors import choose_from, quoted
-from epi_dash.language.names import fold
+from epi_dash.language import Scenario, by_declared_name, parse_number
 from epi_dash.limits import Limits
 
 if TYPE_CHECKING:
@@ -57,6 +55,15 @@ def grid_cells(scenario: Scenario, axes: Mapping[str, np.ndarray]) -> tuple[np.n
     return cells, problems
 
 
+def grid_table(axes: Mapping[str, np.ndarray], found: Mapping[str, np.ndarray]) -> "pandas.DataFrame":
+    """A column for each axis, then those `found` on the grid. An axis named like one of them is marked."""
+    import pandas
+
+    grids = zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True)
+    swept = {f"{name} (swept)" if name in found else name: grid for name, grid in grids}
+    return pandas.DataFrame({name: column.ravel() for name, column in {**swept, **found}.items()})
+
+
 def _sized(name: str, values: Any, limits: Limits) -> tuple[Iterable[Any], float]:
     """The values and their number, found without building more of them than the limit allows."""
     try:
@@ -66,7 +73,7 @@ def _sized(name: str, values: Any, limits: Limits) -> tuple[Iterable[Any], float
     except TypeError:
         raise InputError(f"The values to sweep {name} over must be a flat list of numbers.", name) from None
     if not isinstance(values, Sized):
-        values = list(itertools.islice(iterator, min(limits.cells + 1, sys.maxsize)))
+        values = list(itertools.islice(iterator, int(min(limits.cells + 1, sys.maxsize))))
     try:
         count = float(len(values))
     except OverflowError:
@@ -76,14 +83,6 @@ def _sized(name: str, values: Any, limits: Limits) -> tuple[Iterable[Any], float
     return values, count
 
 
-def _declared_name(scenario: Scenario, given: Any) -> str:
-    for name in scenario.model.quantities:
-        if name == given or fold(name) == fold(str(given).strip()[:200]):
-            return name
-    remedy = choose_from(str(given), scenario.model.quantities)
-    raise InputError(f"{quoted(given)} is not a parameter or compartment of this model. {remedy}", str(given))
-
-
 def _checked_axes(
     scenario: Scenario, over: Mapping[str, Iterable[Any]], limits: Limits
 ) -> dict[str, np.ndarray]:
@@ -91,11 +90,9 @@ def _checked_axes(
         raise InputError(
             "A sweep needs at least one name with its values, such as {'beta': [0.1, 0.2]}.", "over"
         )
-    sized = {}
-    for given, values in over.items():
-        if (name := _declared_name(scenario, given)) in sized:
-            raise InputError(f"{name} is given twice, in two spellings; keep one.", name)
-        sized[name] = _sized(name, values, limits)
+    sized = {
+        name: _sized(name, values, limits) for name, values in by_declared_name(scenario.model, over).items()
+    }
     limits.check("cells", math.prod(count for _, count in sized.values()), "Use a coarser grid.")
     axes = {name: np.array([parse_number(v, name) for v in values]) for name, (values, _) in sized.items()}
     for name, values in axes.items():
@@ -136,8 +133,6 @@ def sweep_table(
     executor: Executor | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> "pandas.DataFrame":
-    import pandas
-
     if executor is not None and not isinstance(executor, Executor):
         raise InputError(
             f"executor is a {type(executor).__name__}; it must be a concurrent.futures executor. "
@@ -156,11 +151,8 @@ def sweep_table(
 
     found = [np.concatenate(parts) for parts in zip(*(results[k] for k in sorted(results)), strict=True)]
     impossible: tuple[Any, ...] = (np.nan, np.nan, np.nan, "undetermined", problems)
-    grids = np.meshgrid(*axes.values(), indexing="ij")
-    table = {
-        f"{name} (swept)" if name in _COLUMNS else name: grid.ravel()
-        for name, grid in zip(axes, grids, strict=True)
+    columns = {
+        name: np.where(problems == "", values, instead)
+        for name, values, instead in zip(_COLUMNS, found, impossible, strict=True)
     }
-    for name, values, instead in zip(_COLUMNS, found, impossible, strict=True):
-        table[name] = np.where(problems == "", values, instead)
-    return pandas.DataFrame(table)
+    return grid_table(axes, columns)

@@ -2,17 +2,15 @@
 
 import math
 from collections.abc import Collection, Iterable
-from typing import Literal
 
 import sympy
 
 from epi_dash.language import bounds
 from epi_dash.language.document import Table
 from epi_dash.language.errors import choose_from, quoted
-from epi_dash.language.model import Quantity
-from epi_dash.language.names import NAME_RULE, fold, is_name, is_reserved, normalise
-
-Group = Literal["rate", "noise", "correlation", "start"]
+from epi_dash.language.model import Quantity, SliderGroup
+from epi_dash.language.names import NAME_RULE, declared_spelling, fold, is_name, is_reserved, normalise
+from epi_dash.language.values import show_number
 
 _KEYS = ("value", "min", "max", "log", "allowed", "label", "unit")
 
@@ -42,16 +40,14 @@ def name_list(table: Table, key: str, choices: Collection[str], kind: str) -> tu
 
 def resolve(table: Table, key: str | int, name: str, choices: Collection[str], kind: str) -> str:
     """The declared spelling of `name`, which is the key or the value at `key`."""
-    if name in choices:
-        return name
-    folded = fold(name.strip())
-    for choice in choices:
-        if fold(choice) == folded:
-            return choice
+    if declared := declared_spelling(name, choices):
+        return declared
     raise table.error(key, f"{quoted(name)} is not {kind}.", choose_from(name, choices), at_key=key == name)
 
 
-def read_quantity(parent: Table, key: str, symbol: sympy.Symbol, group: Group, correlates: bool) -> Quantity:
+def read_quantity(
+    parent: Table, key: str, symbol: sympy.Symbol, group: SliderGroup, correlates: bool
+) -> Quantity:
     if isinstance(parent.data[key], dict):
         table = parent.table(key)
         table.allow_only(_KEYS)
@@ -62,15 +58,15 @@ def read_quantity(parent: Table, key: str, symbol: sympy.Symbol, group: Group, c
     allowed = _allowed(table, value, group, correlates)
     for end in ("value", "min", "max"):
         if not allowed[0] <= table.number(end, value) <= allowed[1]:
-            cause = f"The {end} of {key} is {table.number(end):g}, which is not allowed."
-            raise table.error(end, cause, f"It must be from {allowed[0]:g} to {allowed[1]:g}.")
+            cause = f"The {end} of {key} is {show_number(table.number(end))}, which is not allowed."
+            raise table.error(end, cause, f"It must be from {' to '.join(map(show_number, allowed))}.")
     low, high = slider = _slider(table, value, allowed, correlates)
     log = table.flag("log", low > 0 and high >= 100 * low)
     label, unit = table.prose("label", longest=120), table.prose("unit", longest=60)
     return Quantity(normalise(key), symbol, value, slider, log, allowed, label, unit, group)
 
 
-def _allowed(table: Table, value: float, group: Group, correlates: bool) -> tuple[float, float]:
+def _allowed(table: Table, value: float, group: SliderGroup, correlates: bool) -> tuple[float, float]:
     widest = (-1.0, 1.0) if correlates else (0.0 if group == "start" else -bounds.VALUE, bounds.VALUE)
     if "allowed" not in table.data:
         signed = correlates or min(value, table.number("min", 0)) < 0
