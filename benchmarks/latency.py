@@ -87,7 +87,7 @@ def _sliders(browser: Browser, server: Service) -> None:
 
 def _first_plot(browser: Browser, folder: Path, cache: Path) -> float:
     dashboard, start = Dashboard(browser, ""), time.perf_counter()
-    with serving(folder, cache_dir=cache) as server:
+    with serving(folder, cache_dir=cache, workers="on") as server:
         dashboard.page.goto(f"{server.url}/?seed={random.randrange(10**9)}", wait_until="commit")
         dashboard.page.wait_for_selector("#distributions-figure canvas")
         elapsed = time.perf_counter() - start
@@ -165,7 +165,7 @@ def main() -> None:
         rows = [["first ever start to first plot", f"{_first_plot(browser, folder, cache):.1f} s"]]
         again = statistics.median(_first_plot(browser, folder, cache) for _ in range(5))
         rows.append(["start to first plot, kernels cached (median of 5)", f"{again:.1f} s"])
-        with serving(folder, cache_dir=cache) as server:
+        with serving(folder, cache_dir=cache, workers="on") as server:
             _wait_until_ready(server)
             _sliders(browser, server)
             rows += [_map(browser, server, model) for model in BUILT_IN]

@@ -178,7 +178,9 @@ def _gunicorn(folder: Path) -> contextlib.AbstractContextManager[Service]:
 @contextlib.contextmanager
 def _fresh_server(folder: Path, gunicorn: bool = False) -> Iterator[Service]:
     shutil.rmtree(folder / "cache/results", ignore_errors=True)
-    with _gunicorn(folder) if gunicorn else serving(folder, cache_dir=folder / "cache") as server:
+    with (
+        _gunicorn(folder) if gunicorn else serving(folder, cache_dir=folder / "cache", workers="on") as server
+    ):
         wait_until(lambda: time.sleep(0.2) or server.request("/healthz")[0] == 200, 120)
         _classroom(server, PRESETS, len(PRESETS), 2)
         yield server

@@ -118,7 +118,7 @@ def test_the_limits_of_a_call():
 
 def test_the_example_link_opens_whole():
     query = re.search(r"(?m)^    /\?(.*)", page("dashboard"))[1]
-    state, notices = open_state([list(pair) for pair in parse_qsl(query)], Settings())
+    state, notices = open_state(parse_qsl(query), Settings())
     assert (notices, state.tab) == ([], "evidence")
     assert state.scenario == ed.scenario("sei", "example-5.2", {"sigma11": 0.1})
 

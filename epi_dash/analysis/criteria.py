@@ -75,6 +75,10 @@ class Paper:
     notes: tuple[str, ...] = ()
     preset_errata: Mapping[str, str] = field(default_factory=dict)  # about one example, by its preset
 
+    @property
+    def cautions(self) -> list[str]:
+        return [*self.preset_errata.values(), *self.notes]
+
 
 @functools.lru_cache(maxsize=MODELS_KEPT)
 def _sides(model: Model) -> Formulas:

@@ -22,6 +22,7 @@ from epi_dash.engine.codegen import constant_count, kernel_source
 from epi_dash.engine.machine import Library, processor
 from epi_dash.engine.system import System
 from epi_dash.errors import InputError
+from epi_dash.processes import module_command, module_environment
 from epi_dash.storage import private_directory, write_atomically
 
 log = logging.getLogger(__name__)
@@ -120,15 +121,13 @@ def _one_compiler_for(key: str) -> Iterator[None]:
 
 
 def _compile(requests: Sequence[Request]) -> list[bytes]:
-    package_parent = str(Path(__file__).parents[2])
-    search_path = os.pathsep.join(filter(None, [package_parent, os.environ.get("PYTHONPATH")]))
     # Started first, so that it imports numba while the source is derived here.
     with subprocess.Popen(
-        [sys.executable, "-P", "-m", "epi_dash.engine.native.compiler"],
+        module_command("epi_dash.engine.native.compiler"),
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
-        env={**os.environ, "PYTHONPATH": search_path, "NUMBA_OPT": "0", "NUMBA_DISABLE_JIT": "0"},
+        env=module_environment(NUMBA_OPT="0", NUMBA_DISABLE_JIT="0", OPENBLAS_NUM_THREADS="1"),
     ) as process:
         try:
             sources = [request and kernel_source(*request) for request in requests]

@@ -62,6 +62,11 @@ class Compiler:
                 self._warming = os.getpid(), threading.Thread(target=_compile_built_ins, daemon=True)
                 self._warming[1].start()
 
+    def await_warm_up(self) -> None:
+        self.warm_up()
+        assert self._warming
+        self._warming[1].join()
+
     def status(self) -> str:
         self.warm_up()
         return "compiling" if self._warming and self._warming[1].is_alive() else "ready"

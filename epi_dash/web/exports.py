@@ -49,7 +49,7 @@ def _paths(state: PageState, results: Results) -> bytes:
         raise InputError(
             f"That is over {MOST_ROWS:,} rows. Use at most {MOST_ROWS // len(times):,} paths, or the script."
         )
-    with results.admission.background():
+    with results.long_work():
         return csv_bytes(Run(plan, times, plan.run(times)).to_frame())
 
 
@@ -128,7 +128,7 @@ def _report(state: PageState, results: Results) -> bytes:
         equations=[Markup(convert(line.replace("&", ""), display="block")) for line in state.model.latex],
         settings=_run_settings(results.plan(state)),
         found=results.thresholds(state.scenario, thorough=True),
-        notes=[*paper.preset_errata.values(), *paper.notes] if paper else (),
+        notes=paper.cautions if paper else (),
         figures=json.loads(json.dumps(figures, default=float)),  # tojson cannot take NumPy's numbers
         plotly=Markup((resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")),
     )

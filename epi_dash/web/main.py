@@ -1,5 +1,6 @@
 """Puts the web app together."""
 
+import contextlib
 import mimetypes
 from importlib import resources
 from pathlib import Path
@@ -7,13 +8,14 @@ from pathlib import Path
 from dash import ClientsideFunction, Dash, Input
 from flask import Blueprint
 
+from epi_dash.web.dispatcher import Dispatcher
 from epi_dash.web.editor import add_editor, editor_layout
 from epi_dash.web.layout import page
 from epi_dash.web.lessons import add_lessons, lessons_layout
 from epi_dash.web.model_page import add_model_page
 from epi_dash.web.results import Results
 from epi_dash.web.routes import api
-from epi_dash.web.serving import Admission, ResultCache, Settings, add_health, harden, serve
+from epi_dash.web.serving import Settings, add_health, harden, serve
 from epi_dash.web.serving.memory import reuse_freed_memory
 from epi_dash.web.uploads import add_scenario_upload
 
@@ -53,13 +55,13 @@ def create_app(settings: Settings | None = None) -> Dash:
         add_log_handler=False,
     )
     server = app.server
-    results = Results(ResultCache(server, settings), Admission(settings), settings)
-    server.extensions["epi_dash.results"] = results
+    results = Results(settings, server)
+    dispatcher = server.extensions["epi_dash.dispatcher"] = Dispatcher(results)
     bundle = str(resources.files("plotly") / "package_data")
     server.register_blueprint(
         Blueprint("plotly", __name__, static_folder=bundle, static_url_path=f"{prefix}plotly")
     )
-    server.register_blueprint(api(results), url_prefix=f"{prefix}api")
+    server.register_blueprint(api(dispatcher), url_prefix=f"{prefix}api")
     server.before_request(results.compiler.warm_up)
 
     app.layout = page(settings, editor_layout(), lessons_layout())
@@ -70,12 +72,14 @@ def create_app(settings: Settings | None = None) -> Dash:
     if settings.editor:
         add_editor(app, settings)
     harden(server, settings, app.csp_hashes())
-    add_health(server, settings, results.compiler.status)
+    add_health(server, settings, dispatcher.status)
     return app
 
 
 def run_server(host: str | None = None, port: int | None = None, app: Dash | None = None) -> None:
     server = (app or create_app()).server
-    results: Results = server.extensions["epi_dash.results"]
-    results.compiler.warm_up()
-    serve(server, host or results.settings.host, results.settings.port if port is None else port)
+    dispatcher: Dispatcher = server.extensions["epi_dash.dispatcher"]
+    settings = dispatcher.results.settings
+    dispatcher.results.compiler.warm_up()
+    with dispatcher.worker_processes() if settings.workers else contextlib.nullcontext():
+        serve(server, host or settings.host, settings.port if port is None else port)

@@ -44,11 +44,11 @@ def _describe(model: Model, results: Results) -> list[Any]:
         errata = [html.Li([html.Strong(f"{c.name}. "), c.erratum]) for c in criteria if c.erratum]
         parts += [
             html.H2([term("erratum", "Errata"), " and cautions"]),
-            html.Ul([*errata, *map(html.Li, [*paper.preset_errata.values(), *paper.notes])]),
+            html.Ul([*errata, *map(html.Li, paper.cautions)]),
         ]
 
     def generate() -> bytes:
-        with results.admission.background():
+        with results.long_work():
             return kernel_source(full_system(model), "positive").encode()
 
     source = results.cache.get_or_compute(results.cache.key("kernel source", model.text), generate).decode()

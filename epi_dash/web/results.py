@@ -1,18 +1,20 @@
 """Every computed result that the page shows, under a canonical key in the cache."""
 
+import contextlib
 import dataclasses
 import functools
 import io
 import json
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
+from flask import Flask
 
-from epi_dash.analysis.lyapunov import FULL, QUICK
+from epi_dash.analysis.lyapunov import FULL, QUICK, Effort
 from epi_dash.analysis.simulation import Plan, plan_run
 from epi_dash.analysis.summaries.digest import SAMPLES, Batch, Digest
 from epi_dash.analysis.thresholds import Thresholds, find_thresholds
@@ -28,8 +30,22 @@ _LONG_RUN = 3e7  # path-steps
 _RECENT_BYTES = 60e6
 _THOROUGH = dataclasses.replace(FULL, path_steps=3e8)
 
-Lane = Callable[[], AbstractContextManager[None]]
 Maker = Callable[[list[np.ndarray]], np.ndarray]
+
+_brief = ContextVar("brief", default=False)
+
+
+class LongWork(Exception):
+    """The answer takes long work, which must not hold one of the few slots that everybody's sliders need."""
+
+
+@contextlib.contextmanager
+def only_brief_work(brief: bool) -> Iterator[None]:
+    token = _brief.set(brief)
+    try:
+        yield
+    finally:
+        _brief.reset(token)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,16 +65,27 @@ def identity(scenario: Scenario, ignoring: tuple[str, ...] = ()) -> list[Any]:
 
 
 class Results:
-    def __init__(self, cache: ResultCache, admission: Admission, settings: Settings) -> None:
-        self.cache, self.admission, self.settings = cache, admission, settings
-        self.compiler = Compiler(admission)
+    def __init__(self, settings: Settings, server: Flask | None = None) -> None:
+        self.settings, self.admission = settings, Admission(settings)
+        self.cache = ResultCache(server or Flask(__name__), settings)
+        self.compiler = Compiler(self.admission)
         # Whole ensembles are too large for the shared cache; the last few stay here for a change of tab.
         self._recent: OrderedDict[str, Batch] = OrderedDict()
         self._lock = threading.Lock()
 
-    def _cached(self, key: str, lane: Lane, compute: Callable[[], bytes]) -> bytes:
+    def long_work(self) -> contextlib.AbstractContextManager[None]:
+        if _brief.get():
+            raise LongWork
+        return self.admission.background()
+
+    def _cached(self, key: str, compute: Callable[[], bytes], long: bool) -> bytes:
+        if long and _brief.get():  # it must not wait for someone else's long work either
+            if (content := self.cache.get(key)) is None:
+                raise LongWork
+            return content
+
         def admitted() -> bytes:
-            with lane():
+            with self.admission.background() if long else self.admission.interactive():
                 return compute()
 
         return self.cache.get_or_compute(key, admitted)
@@ -66,17 +93,17 @@ class Results:
     def thresholds(self, scenario: Scenario, thorough: bool = False) -> Thresholds:
         """A quick estimate, or a thorough one where that is asked for and the quick one falls short."""
 
-        def at(effort: Any, lane: Lane) -> Thresholds:
+        def at(effort: Effort, long: bool) -> Thresholds:
             def compute() -> bytes:
                 return json.dumps(
                     find_thresholds(scenario, paper_for(scenario.model), effort).to_dict()
                 ).encode()
 
-            content = self._cached(self.cache.key("thresholds", identity(scenario), effort), lane, compute)
+            content = self._cached(self.cache.key("thresholds", identity(scenario), effort), compute, long)
             return Thresholds.from_dict(json.loads(content))
 
-        quick = at(QUICK, self.admission.interactive)
-        return at(_THOROUGH, self.admission.background) if thorough and not quick.precise else quick
+        quick = at(QUICK, long=False)
+        return at(_THOROUGH, long=True) if thorough and not quick.precise else quick
 
     def plan(self, state: PageState, scenario: Scenario | None = None) -> Plan:
         settings = (state.paths, state.t_end, state.dt, state.seed, state.scheme)
@@ -98,15 +125,13 @@ class Results:
                 self._recent.popitem(last=False)
         return batch
 
-    def digest(self, plan: Plan, summary: Summary, lane: Lane | None = None) -> Digest:
+    def digest(self, plan: Plan, summary: Summary, long: bool = False) -> Digest:
         key = self.cache.key(summary.name, summary.options, self._run_key(plan))
 
         def compute() -> bytes:
             return summary.make(self.batch(plan), None).to_bytes()
 
-        # A long run must not hold one of the few slots that everybody's sliders need.
-        usual = self.admission.background if plan.path_steps > _LONG_RUN else self.admission.interactive
-        return Digest.from_bytes(self._cached(key, lane or usual, compute))
+        return Digest.from_bytes(self._cached(key, compute, long or plan.path_steps > _LONG_RUN))
 
     def refined(self, plan: Plan, summary: Summary, stage: int) -> tuple[Digest, int]:
         """The digest after one more batch than `stage` had, and the new stage. It may be an earlier one if
@@ -137,7 +162,7 @@ class Results:
                 summary.make(Batch.simulate(more, first_path=so_far.paths), so_far)
             ).to_bytes()
 
-        return Digest.from_bytes(self._cached(key(stage + 1), self.admission.background, compute)), stage + 1
+        return Digest.from_bytes(self._cached(key(stage + 1), compute, long=True)), stage + 1
 
     def pieces(self, parts: list[Any], makers: Sequence[Maker], stage: int) -> list[np.ndarray]:
         """The leading pieces of a long job: those in the cache, and the next one if `stage` reaches it.
@@ -152,7 +177,7 @@ class Results:
             if content is None:
                 if index > stage:
                     break
-                content = self._cached(key, self.admission.background, functools.partial(_piece, make, done))
+                content = self._cached(key, functools.partial(_piece, make, done), long=True)
             done.append(np.load(io.BytesIO(content), allow_pickle=False))
             stage = -1 if computed else stage
         return done

@@ -4,6 +4,7 @@ They are plain routes rather than Dash callbacks because the page must decide wh
 flight, then the latest value), and must tell "busy", "compiling" and bad input apart to recover from each.
 """
 
+import functools
 from typing import Any
 
 import orjson
@@ -13,14 +14,16 @@ from epi_dash.analysis.simulation import whole_number
 from epi_dash.errors import InputError
 from epi_dash.web.compiler import Compiling
 from epi_dash.web.controls import controls, numbers
+from epi_dash.web.dispatcher import Dispatcher
 from epi_dash.web.exports import EXPORTS
-from epi_dash.web.results import Results
-from epi_dash.web.state import PageState, open_state, read_state
-from epi_dash.web.views import JOBS, require_kernels, view
+from epi_dash.web.state import checked_pairs, checked_table, open_state
+from epi_dash.web.tasks import Task, as_json
+from epi_dash.web.views import JOBS
+
+_LINKS_KEPT = 16
 
 
-def _json(content: Any, status: int = 200) -> Response:
-    body = orjson.dumps(content, option=orjson.OPT_SERIALIZE_NUMPY)
+def _json(body: bytes, status: int = 200) -> Response:
     return Response(body, status, {"Cache-Control": "no-store"}, mimetype="application/json")
 
 
@@ -37,41 +40,47 @@ def _body() -> dict[str, Any]:
     return body
 
 
-def api(results: Results) -> Blueprint:
-    routes = Blueprint("api", __name__)
+def _state(body: dict[str, Any]) -> tuple[tuple[str, str], ...]:
+    return tuple(checked_table(body.get("state")).items())
 
-    def ready_state(body: dict[str, Any]) -> PageState:
-        state = read_state(body.get("state"), results.settings)
-        require_kernels(state, results)
-        return state
+
+def api(dispatcher: Dispatcher) -> Blueprint:
+    routes = Blueprint("api", __name__)
 
     @routes.errorhandler(Compiling)
     def compiling(_: Compiling) -> Response:
-        return _json({"compiling": True}, 202)
+        return _json(as_json({"compiling": True}), 202)
 
-    @routes.post("/open")
-    def open_link() -> Response:
-        state, notices = open_state(_body().get("pairs"), results.settings)
+    @functools.lru_cache(_LINKS_KEPT)
+    def opened(pairs: tuple[tuple[str, str], ...]) -> bytes:
+        state, notices = open_state(pairs, dispatcher.results.settings)
         described = {
             "sliders": state.sliders,
             "rows": len(state.model.compartments),
             "numbers": numbers(state),
         }
-        return _json({"state": state.raw, "notices": notices, "html": controls(state), **described})
+        return as_json({"state": state.raw, "notices": notices, "html": controls(state), **described})
+
+    @routes.post("/open")
+    def open_link() -> Response:
+        return _json(opened(checked_pairs(_body().get("pairs"))))
 
     @routes.post("/view")
     def show() -> Response:
-        return _json(view(ready_state(_body()), results))
+        return _json(dispatcher.answer(Task("view", _state(_body()))))
 
     @routes.post("/job/<name>")
     def advance(name: str) -> Response:
-        job, body = JOBS.get(name) or abort(404), _body()
-        return _json(job(ready_state(body), results, whole_number(body.get("stage", 0), "stage", 0, 1000)))
+        if name not in JOBS:
+            abort(404)
+        body = _body()
+        stage = whole_number(body.get("stage", 0), "stage", 0, 1000)
+        return _json(dispatcher.answer(Task("job", _state(body), name, stage)))
 
     @routes.post("/export/<name>")
     def export(name: str) -> Response:
-        make, kind = EXPORTS.get(name) or abort(404)
-        content = make(ready_state(_body()), results)
+        _, kind = EXPORTS.get(name) or abort(404)
+        content = dispatcher.answer(Task("export", _state(_body()), name))
         return Response(content, mimetype=kind, headers={"Content-Disposition": "attachment"})
 
     return routes

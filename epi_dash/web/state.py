@@ -1,7 +1,7 @@
 """The page's whole state: a flat table of text, as in its address, and what that text means."""
 
 import functools
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -123,15 +123,19 @@ def _is_known(key: str) -> bool:
     return key in _KEYS or key.startswith(("set.", "pin.set."))
 
 
-def read_state(raw: Any, settings: Settings) -> PageState:
-    """Raises InputError whose `field` is the key at fault. Nothing that a browser sends is trusted."""
+def checked_table(raw: Any) -> dict[str, str]:
     if (
         not isinstance(raw, dict)
         or len(raw) > _MOST_KEYS
         or not all(isinstance(v, str) for v in raw.values())
     ):
         raise InputError(f"The state must be a table of at most {_MOST_KEYS} texts.", "state")
-    for key in raw:
+    return raw
+
+
+def read_state(raw: Any, settings: Settings) -> PageState:
+    """Raises InputError whose `field` is the key at fault. Nothing that a browser sends is trusted."""
+    for key in checked_table(raw):
         if not _is_known(key):
             hint = f" Did you mean {match}?" if (match := closest(key, _KEYS)) else ""
             raise InputError(f"It is not a key that this page knows.{hint}", key)
@@ -175,8 +179,7 @@ def read_state(raw: Any, settings: Settings) -> PageState:
     )
 
 
-def open_state(pairs: Any, settings: Settings) -> tuple[PageState, list[str]]:
-    """As much of a link as can be used, and a notice for every part that cannot."""
+def checked_pairs(pairs: Any) -> tuple[tuple[str, str], ...]:
     valid = isinstance(pairs, list) and all(isinstance(pair, list) and len(pair) == 2 for pair in pairs)
     if (
         not valid
@@ -184,6 +187,11 @@ def open_state(pairs: Any, settings: Settings) -> tuple[PageState, list[str]]:
         or not all(isinstance(part, str) for pair in pairs for part in pair)
     ):
         raise InputError(f"A link must be a list of at most {_MOST_KEYS} keys with their texts.", "state")
+    return tuple((key, text) for key, text in pairs)
+
+
+def open_state(pairs: Sequence[tuple[str, str]], settings: Settings) -> tuple[PageState, list[str]]:
+    """As much of a link as can be used, and a notice for every part that cannot."""
     raw, notices = dict(pairs), []
     for key in dict.fromkeys(key for key, value in pairs if value != raw[key]):
         notices.append(f"{quoted(key)} is given more than once; the last value is used.")

@@ -12,8 +12,8 @@ def launch(playwright):
 
 
 def serving(folder, port=None, **settings):
-    """`epi-dash serve` on loopback. Settings are named as in EPI_DASH_<NAME>."""
-    port = port or free_port()
+    """`epi-dash serve` on loopback, without workers unless asked. Settings are named as in EPI_DASH_<NAME>."""
+    port, settings = port or free_port(), {"workers": "off", **settings}
     environment = os.environ | {f"EPI_DASH_{name.upper()}": str(value) for name, value in settings.items()}
     command = [sys.executable, "-m", "epi_dash", "serve", "--port", str(port)]
     return running(command, port, folder / "server.log", env=environment)

@@ -5,7 +5,6 @@ import shutil
 from pathlib import Path
 
 import pytest
-from flask import Flask
 
 from epi_dash.analysis.compiling import compile_model
 from epi_dash.catalog import catalog_model
@@ -18,7 +17,7 @@ from epi_dash.web.lessons.measures import KINDS
 from epi_dash.web.lessons.shelf import BUILT_IN, all_lessons, read_folder
 from epi_dash.web.main import create_app
 from epi_dash.web.results import Results
-from epi_dash.web.serving import Admission, Busy, ResultCache, Settings
+from epi_dash.web.serving import Busy, Settings
 from epi_dash.web.state import HOME
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "lessons.md").read_text(encoding="utf-8")
@@ -31,7 +30,7 @@ def results():
     settings = Settings()
     compile_model(catalog_model("sirs"))
     compile_model(catalog_model("sei"), ("positive", "milstein"))
-    return Results(ResultCache(Flask(__name__), settings), Admission(settings), settings)
+    return Results(settings)
 
 
 def shelf_of(folder, text, **settings):

@@ -23,7 +23,7 @@ LINKS = json.loads((STORED / "links-1.json").read_text())
 def opened(link):
     address = urlsplit(link)
     pairs = parse_qsl(address.query, True) + parse_qsl(address.fragment, True)
-    return open_state([list(pair) for pair in pairs], Settings())
+    return open_state(list(pairs), Settings())
 
 
 @pytest.mark.parametrize("stored", LINKS, ids=lambda stored: stored["link"][:50])
@@ -37,7 +37,7 @@ def test_stored_links_open_whole(stored):
 
 def test_a_stored_scenario_file_opens_whole():
     raw = read_scenario_file((STORED / "scenario-1.json").read_bytes())
-    state, notices = open_state([list(pair) for pair in raw.items()], Settings())
+    state, notices = open_state(list(raw.items()), Settings())
     assert notices == []
     assert (state.model.name, state.scenario.values["beta"], state.seed) == ("Stored SIS", 1 / 7, 2**63 - 1)
     assert state.baseline.values["sigma11"] == 0.25

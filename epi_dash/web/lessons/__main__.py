@@ -5,13 +5,11 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from flask import Flask
-
 from epi_dash.errors import InputError
 from epi_dash.web.lessons.audit import audit
 from epi_dash.web.lessons.shelf import BUILT_IN, read_folder
 from epi_dash.web.results import Results
-from epi_dash.web.serving import Admission, ResultCache, Settings
+from epi_dash.web.serving import Settings
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -26,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         settings = Settings.from_environment()
     except InputError as error:
         parser.error(str(error))
-    results = Results(ResultCache(Flask(__name__), settings), Admission(settings), settings)
+    results = Results(settings)
     shelf = read_folder(folder, settings)
     if not shelf.lessons and not shelf.broken:
         parser.error(f"There is no lesson in {folder}. A lesson is a .toml file.")

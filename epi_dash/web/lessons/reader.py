@@ -105,7 +105,7 @@ class _Reader:
             if "model" not in raw:
                 raise InputError('It names no model. Add model = "sirs", say, or model_file = "mine.toml".')
             read_state(raw, self.settings)
-            return open_state([list(pair) for pair in raw.items()], self.settings)[0]
+            return open_state(list(raw.items()), self.settings)[0]
         except InputError as error:
             field = f" at {quoted(error.field)}" if error.field else ""
             raise table.error(

@@ -73,7 +73,7 @@ def check_step(state: PageState, results: Results, stage: int) -> Reply:
         "path_steps", 2 * plan.path_steps, "Use fewer paths to check the step.", "check"
     )
     halving = Summary("step check", state.burn_in, lambda batch, _: step_check(batch, state.burn_in))
-    digest = results.digest(plan, halving, results.admission.background)
+    digest = results.digest(plan, halving, long=True)
     rows, moved = [], []
     for i, compartment in enumerate(state.model.compartments):
         (coarse, fine), errors = digest["mean"][:, i], digest["error"][:, i]

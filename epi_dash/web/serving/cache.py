@@ -2,10 +2,8 @@
 
 import hashlib
 import logging
-import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
 from importlib.util import find_spec
 from typing import Any
 
@@ -13,6 +11,7 @@ from flask import Flask
 from flask_caching import Cache
 
 from epi_dash.errors import InputError
+from epi_dash.web.serving.flights import Flights
 from epi_dash.web.serving.keys import cache_key
 from epi_dash.web.serving.settings import Settings
 from epi_dash.web.serving.store import Store
@@ -30,8 +29,7 @@ class ResultCache:
     def __init__(self, server: Flask, settings: Settings) -> None:
         cache = Cache(server, with_jinja2_ext=False, config=_backend(settings))
         self._store: Store = server.extensions["cache"][cache]
-        self._flights: dict[str, Future[bytes]] = {}
-        self._lock = threading.Lock()
+        self._flights = Flights()
         # Digest the code now: by the first request an upgrade may have replaced the files.
         cache_key()
 
@@ -59,18 +57,7 @@ class ResultCache:
         """Threads that ask for one key together share one call's result, or its exception."""
         if (value := self.get(key)) is not None:
             return value
-        mine: Future[bytes] = Future()
-        with self._lock:
-            flight = self._flights.setdefault(key, mine)
-        if flight is mine:
-            try:
-                mine.set_result(self._compute_or_await_other_worker(key, compute))
-            except BaseException as error:
-                mine.set_exception(error)
-            finally:
-                with self._lock:
-                    del self._flights[key]
-        return flight.result()
+        return self._flights.share(key, lambda: self._compute_or_await_other_worker(key, compute))
 
     def _compute_or_await_other_worker(self, key: str, compute: Callable[[], bytes]) -> bytes:
         started = time.monotonic()

@@ -32,7 +32,8 @@ class Settings:
     cache_bytes: int = 500_000_000
     redis_url: str | None = field(default=None, repr=False)  # may hold a password
     max_body_bytes: int = 1_000_000
-    concurrency: int = 2
+    workers: bool = True
+    concurrency: int = min(max(os.cpu_count() or 1, 2), 4)
     queue_length: int = 32
     queue_seconds: float = 2.0
     limits: Limits = WEB_LIMITS
@@ -172,6 +173,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "threads": _whole(1, 1024),
     "max_models": _whole(1, 100_000),
     "max_body_bytes": _size,
+    "workers": _switch,
     "concurrency": _whole(1, 256),
     "queue_length": _whole(0, 1024),
     "queue_seconds": _seconds,
