@@ -1,6 +1,7 @@
 """The disease-free process of a model, and the infected equations linearised along it."""
 
 import functools
+import itertools
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -135,6 +136,11 @@ class DiseaseFree:
 
     def split(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return cells[:, : len(self.model.parameters)], cells[:, len(self.model.parameters) :]
+
+    def host_values(self, cell: np.ndarray) -> tuple[float, ...]:
+        """One cell, with 0 for each parameter that does not touch the host."""
+        pairs = itertools.zip_longest(self.system.parameters, cell.tolist())
+        return tuple(value if p is None or p in self.host_symbols else 0.0 for p, value in pairs)
 
     def host_start(self, cells: np.ndarray, least: float = 1e-3) -> np.ndarray:
         """Strictly positive, and with each fixed total handed whole to its host compartments."""

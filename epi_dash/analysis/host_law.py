@@ -7,7 +7,9 @@ u = mode + width × sinh(v), which are dense at the peak and reach e^±150; beyo
 
 import enum
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import sympy
@@ -24,6 +26,8 @@ _SPLIT = np.arange(65.0)
 _NUDGE = np.array([-1e-6, 0.0, 1e-6])
 _FLAT = 1e-7  # a tail whose log-slope is smaller than this does not decay
 _NARROWEST = 1e-10
+
+Result = TypeVar("Result")
 
 
 class Fate(enum.IntEnum):
@@ -193,6 +197,24 @@ def _integral(u: np.ndarray, values: np.ndarray, spacing: np.ndarray) -> np.ndar
     return (values * spacing * _simpson(u.shape[1])).sum(axis=1) + _tails(u, values)
 
 
+def _remembered(function: Callable[..., Result]) -> Callable[..., Result]:
+    """For a single cell. Most sliders do not touch the host, and so find its part already done."""
+
+    @functools.lru_cache(maxsize=32)
+    def of_host(free: DiseaseFree, cell: tuple[float, ...], *more: int) -> Result:
+        return function(free, np.array([cell]), *more)
+
+    def lookup(free: DiseaseFree, cells: np.ndarray, *more: int) -> Result:
+        return (
+            of_host(free, free.host_values(cells[0]), *more)
+            if len(cells) == 1
+            else function(free, cells, *more)
+        )
+
+    return lookup
+
+
+@_remembered
 def equilibrium(free: DiseaseFree, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The noise-free host, one row for each cell, and its fate."""
     coordinate = Coordinate(free, cells)
@@ -203,10 +225,16 @@ def equilibrium(free: DiseaseFree, cells: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 def host_law(free: DiseaseFree, cells: np.ndarray, nodes: int = NODES) -> HostLaw:
+    # With the cells' own values, so that any formula can be evaluated on the nodes.
+    return HostLaw(Coordinate(free, cells), *_on_nodes(free, cells, nodes))
+
+
+@_remembered
+def _on_nodes(free: DiseaseFree, cells: np.ndarray, nodes: int) -> tuple[np.ndarray, ...]:
     coordinate = Coordinate(free, cells)
     if free.dimension == 0:
         nothing = np.zeros((len(cells), 3))
-        return HostLaw(coordinate, np.full(len(cells), Fate.POINT), nothing, nothing, nothing)
+        return np.full(len(cells), Fate.POINT), nothing, nothing, nothing
 
     rest, slope = coordinate.rest(_coefficients(free)[1])
     mode = np.where(slope < 0, rest, 0.0)[:, None]
@@ -244,8 +272,7 @@ def host_law(free: DiseaseFree, cells: np.ndarray, nodes: int = NODES) -> HostLa
     fate = coordinate.fate_at_rest(rest, np.where(noisy | coordinate.absent, np.nan, slope))
     spread = noisy & ~(escapes_down | escapes_up | coordinate.absent)
     keep = spread[:, None]
-    return HostLaw(
-        coordinate,
+    return (
         np.where(spread, Fate.SPREAD, fate),
         np.where(keep, u, rest[:, None]),
         np.where(keep, log_density, 0.0),

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from epi_dash.analysis.disease_free import NOT_REPLENISHED, DiseaseFree, disease_free
 from epi_dash.analysis.host_law import FINE_NODES, Fate, HostLaw, host_law
+from epi_dash.analysis.systems import cell_of
 from epi_dash.errors import InputError
 from epi_dash.language import Scenario
 
@@ -125,16 +126,14 @@ class Law:
         return math.sqrt(self.var())
 
 
-def disease_free_law(scenario: Scenario) -> Law:
+def disease_free_law(scenario: Scenario, nodes: int = FINE_NODES) -> Law:
     """The exact law of the susceptibles without disease. Raises InputError for a model that has none."""
     free = disease_free(scenario.model)
-    # Most sliders do not touch the host, and so find its law already made.
-    pairs = zip(free.system.parameters, scenario.parameters, strict=True)
-    return _law(free, (*(value if p in free.host_symbols else 0.0 for p, value in pairs), *scenario.initial))
+    return _law(free, free.host_values(cell_of(scenario)[0]), nodes)
 
 
 @functools.lru_cache(maxsize=64)
-def _law(free: DiseaseFree, cell: tuple[float, ...]) -> Law:
+def _law(free: DiseaseFree, cell: tuple[float, ...], nodes: int) -> Law:
     names = [free.model.compartments[i].name for i in free.host]
     if not names:
         reason = "no compartment remains without disease"
@@ -144,7 +143,7 @@ def _law(free: DiseaseFree, cell: tuple[float, ...]) -> Law:
         reason = f"the disease-free process ({', '.join(names)}) has several dimensions"
         reason += ", so it can only be simulated"
     else:
-        grid = host_law(free, np.array([cell]), FINE_NODES)
+        grid = host_law(free, np.array([cell]), nodes)
         reason = NO_STATIONARY_STATE.get(grid.fate[0], "")
         if not reason:
             return Law(grid, names[0], free.model.law_name or "exact law")

@@ -125,7 +125,15 @@ class Estimator:
         while True:
             starts = self._starts(cell, paths)
             run = integrate(
-                self.linear.system, parameters, starts, times, dt=dt, paths=paths, seed=SEED, noise=noise
+                self.linear.system,
+                parameters,
+                starts,
+                times,
+                dt=dt,
+                paths=paths,
+                seed=SEED,
+                noise=noise,
+                reuse_noise=True,
             )
             sums = run.values[len(self.linear.free.host) + self.linear.size :]
             mean, error = _controlled_mean(sums[:, 1] - sums[:, 0])

@@ -61,7 +61,7 @@ def typical_rate(scenario: Scenario, t_end: float) -> float:
         dt=dt,
         paths=layout.LANES,
         seed=_PILOT_SEED,
-        details=True,
+        details=layout.DETAIL_CHANNELS,
     )
     rates = np.sqrt(pilot.details[layout.RATE_SQUARED])
     # A path that has blown up is reported as stalled. No step would help it, so it has no say in the step.
@@ -96,7 +96,12 @@ class Plan:
         return np.append(self.dt * np.arange(0, steps * (1 - 1e-9), stride), self.t_end)
 
     def run(
-        self, times: np.ndarray, first_path: int = 0, details: bool = False, noise: bool = True
+        self,
+        times: np.ndarray,
+        first_path: int = 0,
+        details: bool = False,
+        noise: bool = True,
+        reuse_noise: bool = False,
     ) -> Ensemble:
         model = self.scenario.model
         return integrate(
@@ -112,7 +117,8 @@ class Plan:
             noise=noise,
             watched=indices_of(model, model.infected),
             rescale=self.scheme == "positive" and is_linear_when_rare(self.scenario),
-            details=details,
+            details=layout.LOWEST_TOTAL + 1 if details else 0,
+            reuse_noise=reuse_noise,
             spare_steps=SPARE_STEPS,
             spare_per_step=SPARE_PER_STEP * self.substeps,
         )

@@ -145,6 +145,8 @@ class Formulas:
         self._size = len(symbols)
         self._program: list[tuple[Callable[..., Any], tuple[int, ...]]] = []
         self._results = [self._slot(sympy.S(expression)) for expression in expressions]
+        read = {*self._results, *(k for _, operands in self._program for k in operands)}
+        self._used = [k for k in range(self._size) if k in read]
 
     def _emit(self, function: Callable[..., Any], *operands: int) -> int:
         self._program.append((function, operands))
@@ -166,15 +168,17 @@ class Formulas:
         return self._slots[expression]
 
     def __call__(self, *arguments: Any) -> list[Any]:
-        values = [np.asarray(argument, dtype=float) for argument in arguments]
+        values = list(arguments)
+        for k in self._used:
+            values[k] = np.asarray(values[k], dtype=float)
         with np.errstate(all="ignore"):
             for function, operands in self._program:
                 values.append(function(*[values[k] for k in operands]))
         return [values[k] for k in self._results]
 
     def stacked(self, *arguments: Any) -> np.ndarray:
-        """The results along a last axis, broadcast against all the arguments."""
-        shape = np.broadcast_shapes(*map(np.shape, arguments))
+        """The results along a last axis, broadcast against all the arguments: numbers or arrays."""
+        shape = np.broadcast_shapes(*{getattr(argument, "shape", ()) for argument in arguments})
         out = np.empty((*shape, len(self._results)))
         for k, value in enumerate(self(*arguments)):
             out[..., k] = value

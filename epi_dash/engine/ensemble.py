@@ -2,13 +2,14 @@
 
 import ctypes
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from epi_dash.engine import kernels
+from epi_dash.engine import kernels, tapes
 from epi_dash.engine import layout as at
 from epi_dash.engine.algebra import Formulas
 from epi_dash.engine.layout import LANES
@@ -20,13 +21,14 @@ SPARE_PER_STEP = 32
 SMALLEST_STEP = 2.0 ** (at.ROOT_LEVEL - at.MAX_HEIGHT + 2)
 _PATH_STEPS_PER_CALL = 4_000_000
 
-_Run = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 11)
+_Run = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 12, ctypes.c_int64, ctypes.c_int64)
+_NO_TAPE = np.empty((0, 0), dtype=np.float32)
 
 
 @dataclass(frozen=True)
 class Ensemble:
     values: np.ndarray  # (variable, sample, path)
-    details: np.ndarray  # (channel, sample, path), by layout.LOG_TOTAL and so on; empty unless asked for
+    details: np.ndarray  # (channel, sample, path), by layout.LOG_TOTAL and so on, as many as asked for
     substeps: np.ndarray  # for each path, the steps taken that were finer than the base step
     first_flagged: np.ndarray  # when it was first floored or, in an unguarded scheme, invalid; else infinity
     stalled: np.ndarray  # whether it ever had to wait because it needed too many substeps
@@ -63,6 +65,23 @@ def _on_steps(times: np.ndarray, dt: float) -> tuple[np.ndarray, np.ndarray]:
     return position.astype(np.int64), position % 1
 
 
+def _in_blocks(start: Sequence[float] | np.ndarray, blocks: int) -> np.ndarray:
+    """(block, variable, lane). Spare lanes repeat the last path."""
+    given = np.asarray(start, dtype=float)
+    rows = np.empty((blocks * LANES, given.shape[-1]))
+    rows[:] = given if given.ndim == 1 else given[-1]
+    if given.ndim > 1:
+        rows[: len(given)] = given[: len(rows)]
+    return rows.reshape(blocks, LANES, -1).transpose(0, 2, 1).copy()
+
+
+def _blocks_per_call(blocks: int, steps: int) -> int:
+    """Short calls balance the threads and let Ctrl-C through, but each has a fixed cost."""
+    threads, block_work = thread_count(), LANES * steps
+    share = max(-(-blocks // (8 * threads)), 100_000 // block_work) if threads > 1 else blocks
+    return max(1, min(share, _PATH_STEPS_PER_CALL // block_work))
+
+
 def integrate(
     system: System,
     parameters: Sequence[float] | np.ndarray,
@@ -77,14 +96,16 @@ def integrate(
     noise: bool = True,
     watched: Sequence[int] = (),
     rescale: bool = False,
-    details: bool = False,
+    details: int = 0,
+    reuse_noise: bool = False,
     spare_steps: float = SPARE_STEPS,
     spare_per_step: float = SPARE_PER_STEP,
 ) -> Ensemble:
     """The paths from `first_path` on, at the rising `times`. `start` is (variable,) or (path, variable).
 
-    `details` follows the sum of the `watched` variables. `rescale` keeps that sum from underflowing, which is
-    right only if their equations are linear near zero.
+    That many `details` follow the sum of the `watched` variables. `rescale` keeps that sum from underflowing,
+    which is right only if their equations are linear near zero. `reuse_noise` changes no number: it is for
+    callers that will come back with the same seed and step.
     """
     if not SMALLEST_STEP <= dt < math.inf:
         raise ValueError(f"The step {dt} is out of range.")
@@ -94,19 +115,34 @@ def integrate(
     sample_steps, sample_fractions = _on_steps(np.asarray(times, dtype=float), dt)
     steps = int(sample_steps[-1])
 
-    rows = np.atleast_2d(np.asarray(start, dtype=float))
-    rows = rows[np.arange(blocks * LANES).clip(max=len(rows) - 1)]
-    starts = np.ascontiguousarray(rows.reshape(blocks, LANES, n).transpose(0, 2, 1))
-    out = _aligned(n + at.DETAIL_CHANNELS * details, len(times), blocks * LANES)
+    starts = _in_blocks(start, blocks)
+    out = _aligned(n + details, len(times), blocks * LANES)
     reports = np.zeros((blocks, at.REPORT_ROWS, LANES))
     reports[:, at.FIRST_FLAGGED] = np.inf
     reals = np.concatenate([[dt, noise, spare_steps, spare_per_step], _with_mixing(system, parameters)])
+
+    tape_shape = (blocks, (steps // at.BATCH + 1) * at.BATCH, at.noise_width(system.noises), LANES)
+    tape_key = (
+        seed,
+        dt,
+        first_path,
+        tape_shape[2],
+        blocks == 1,
+    )  # short, wide runs apart from long, narrow ones
+    taped = reuse_noise and noise and 0 < 4 * math.prod(tape_shape) <= tapes.LONGEST_BYTES
+    tape = tapes.find(tape_key, tape_shape) if taped else None
+    replay = tape is not None
+    if tape is None:
+        tape = _aligned(*tape_shape, dtype=np.float32) if taped else _NO_TAPE
+
     settings = {
         at.STEP_FUNCTION: kernel.library.address("step"),
         at.PREPARE_FUNCTION: kernel.library.address("prepare"),
         at.VARIABLES: n,
         at.NOISES: system.noises,
         at.FIRST_PATH: first_path,
+        at.TAPE_STEPS: tape.shape[1],
+        at.REPLAY: replay,
         at.COLUMNS: blocks * LANES,
         at.STEPS: steps,
         at.SAMPLES: len(times),
@@ -118,24 +154,22 @@ def integrate(
         at.CONSTANTS: kernel.constant_count,
         at.WATCHED: len(watched),
     }
-    shared = np.array([*(settings.get(k, 0) for k in range(at.WATCHED_LIST)), *watched], dtype=np.int64)
-    # Short calls balance the threads and let Ctrl-C through; each has a fixed cost, so tiny runs make one.
-    block_work = LANES * (steps + len(times))
-    share = max(-(-blocks // (8 * thread_count())), 100_000 // block_work)
-    per_call = max(1, min(share, _PATH_STEPS_PER_CALL // block_work))
+    ints = np.array([*(settings[k] for k in range(at.WATCHED_LIST)), *watched], dtype=np.int64)
+    shared = [
+        a.ctypes.data for a in (ints, reals, starts, sample_steps, sample_fractions, tape, out, reports)
+    ]
+    *offsets, size = itertools.accumulate(
+        at.scratch_sizes(n, system.noises, kernel.constant_count), initial=0
+    )
+    per_call = _blocks_per_call(blocks, steps + len(times))
 
     def run_blocks(first: int) -> None:
-        ints = shared.copy()
-        ints[at.FIRST_COLUMN], ints[at.BLOCKS] = first * LANES, min(per_call, blocks - first)
-        constants = np.zeros((at.MAX_DEPTH + 2, kernel.constant_count + 1))
-        work = (
-            _aligned(at.state_rows(n), LANES),
-            _aligned(at.noise_rows(system.noises), LANES, dtype=np.float32),
-        )
-        waiting = np.empty(at.MAX_DEPTH, dtype=np.int64)
-        inputs = (ints, reals, constants, starts, sample_steps, sample_fractions)
-        run(*(array.ctypes.data for array in (*inputs, *work, waiting, out, reports)))
+        scratch = np.empty(size + 8)
+        address = (scratch.ctypes.data + 63) & ~63
+        run(*shared, *(address + 8 * offset for offset in offsets), first, min(first + per_call, blocks))
 
     for_each(run_blocks, range(0, blocks, per_call))
+    if taped and not replay:
+        tapes.keep(tape_key, tape)
     substeps, first_flagged, stalled = reports.transpose(1, 0, 2).reshape(at.REPORT_ROWS, -1)[:, :paths]
     return Ensemble(out[:n, :, :paths], out[n:, :, :paths], substeps, first_flagged, stalled > 0)

@@ -17,8 +17,8 @@ CEILING = 1e100  # a larger value has blown up
     VARIABLES,
     NOISES,
     FIRST_PATH,
-    FIRST_COLUMN,
-    BLOCKS,
+    TAPE_STEPS,
+    REPLAY,
     COLUMNS,
     STEPS,
     SAMPLES,
@@ -35,7 +35,7 @@ CEILING = 1e100  # a larger value has blown up
 # Indices into its real settings, which end with the system's parameters.
 STEP_SIZE, NOISE_ON, SPARE_STEPS, SPARE_PER_STEP, PARAMETERS = range(5)
 
-# Channels recorded after the variables when DETAILS is set.
+# Channels recorded after the variables. The setting DETAILS says how many of them.
 LOG_TOTAL, LOWEST_TOTAL, RATE_SQUARED = range(3)
 DETAIL_CHANNELS = 3
 
@@ -44,9 +44,13 @@ SUBSTEPS, FIRST_FLAGGED, STALLED = range(3)
 REPORT_ROWS = 3
 
 
-def state_rows(variables: int) -> int:
-    return 2 * DETAIL_CHANNELS + 3 * variables + 2
+def noise_width(noises: int) -> int:
+    """Noises are drawn in fours."""
+    return -(-noises // 4) * 4
 
 
-def noise_rows(noises: int) -> int:
-    return (3 * BATCH + MAX_HEIGHT + MAX_DEPTH + 2) * (noises + 3)
+def scratch_sizes(variables: int, noises: int, constants: int) -> list[int]:
+    """Of the driver's state, noise, constants for each step size, and waiting lanes; in float64."""
+    state = (2 * DETAIL_CHANNELS + 3 * (variables + 1)) * LANES
+    noise = (3 * BATCH + MAX_HEIGHT + MAX_DEPTH + 3) * max(noise_width(noises), 4) * LANES // 2
+    return [state, noise, (MAX_DEPTH + 2) * (constants + 1), MAX_DEPTH]

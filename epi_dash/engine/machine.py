@@ -41,6 +41,9 @@ class Library:
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
+        self._addresses: dict[str, int] = {}
 
     def address(self, function: str) -> int:
-        return self._engine.get_function_address(function)
+        if function not in self._addresses:
+            self._addresses[function] = self._engine.get_function_address(function)
+        return self._addresses[function]

@@ -27,7 +27,7 @@ from epi_dash.web.state import PageState
 REFINED_PATHS = 100_000
 _BATCH_PATH_STEPS, _BATCH_VALUES = 1.2e7, 4e6
 _LONG_RUN = 3e7  # path-steps
-_RECENT_BYTES = 60e6
+_RECENT_BYTES = 30e6
 _THOROUGH = dataclasses.replace(FULL, path_steps=3e8)
 
 Maker = Callable[[list[np.ndarray]], np.ndarray]
@@ -57,11 +57,19 @@ class Summary:
     make: Callable[[Batch, Digest | None], Digest]
 
 
+_text_key = functools.lru_cache(maxsize=64)(ResultCache.key)
+
+
 def identity(scenario: Scenario, ignoring: tuple[str, ...] = ()) -> list[Any]:
     return [
-        scenario.model.text,
+        _text_key(scenario.model.text),
         {name: value for name, value in scenario.values.items() if name not in ignoring},
     ]
+
+
+@functools.lru_cache(maxsize=16)
+def _run_key(plan: Plan) -> str:
+    return ResultCache.key(identity(plan.scenario), plan.paths, plan.t_end, plan.dt, plan.seed, plan.scheme)
 
 
 class Results:
@@ -95,9 +103,8 @@ class Results:
 
         def at(effort: Effort, long: bool) -> Thresholds:
             def compute() -> bytes:
-                return json.dumps(
-                    find_thresholds(scenario, paper_for(scenario.model), effort).to_dict()
-                ).encode()
+                found = find_thresholds(scenario, paper_for(scenario.model), effort)
+                return json.dumps(found, default=vars).encode()
 
             content = self._cached(self.cache.key("thresholds", identity(scenario), effort), compute, long)
             return Thresholds.from_dict(json.loads(content))
@@ -109,13 +116,8 @@ class Results:
         settings = (state.paths, state.t_end, state.dt, state.seed, state.scheme)
         return plan_run(scenario or state.scenario, self.settings.limits, *settings, samples=SAMPLES)
 
-    def _run_key(self, plan: Plan) -> str:
-        return self.cache.key(
-            identity(plan.scenario), plan.paths, plan.t_end, plan.dt, plan.seed, plan.scheme
-        )
-
     def batch(self, plan: Plan) -> Batch:
-        key = self._run_key(plan)
+        key = _run_key(plan)
         with self._lock:
             batch = self._recent.pop(key, None)
         batch = batch or Batch.simulate(plan)
@@ -126,7 +128,7 @@ class Results:
         return batch
 
     def digest(self, plan: Plan, summary: Summary, long: bool = False) -> Digest:
-        key = self.cache.key(summary.name, summary.options, self._run_key(plan))
+        key = self.cache.key(summary.name, summary.options, _run_key(plan))
 
         def compute() -> bytes:
             return summary.make(self.batch(plan), None).to_bytes()
@@ -147,7 +149,7 @@ class Results:
         )
 
         def key(stage: int) -> str:
-            return self.cache.key("refined", stage, summary.name, summary.options, self._run_key(plan))
+            return self.cache.key("refined", stage, summary.name, summary.options, _run_key(plan))
 
         stage = min(stage, REFINED_PATHS // size + 1)
         while stage and (content := self.cache.get(key(stage))) is None:

@@ -12,7 +12,7 @@ def launch(playwright):
 
 
 def serving(folder, port=None, **settings):
-    """`epi-dash serve` on loopback, without workers unless asked. Settings are named as in EPI_DASH_<NAME>."""
+    """`epi-dash serve` on loopback, without workers unless asked. Settings go by EPI_DASH_<NAME>."""
     port, settings = port or free_port(), {"workers": "off", **settings}
     environment = os.environ | {f"EPI_DASH_{name.upper()}": str(value) for name, value in settings.items()}
     command = [sys.executable, "-m", "epi_dash", "serve", "--port", str(port)]

@@ -1,5 +1,6 @@
 """A batch of paths, and the form that every summary of one takes."""
 
+import functools
 import json
 import math
 from dataclasses import dataclass, field
@@ -22,7 +23,7 @@ class Batch:
     @classmethod
     def simulate(cls, plan: Plan, first_path: int = 0) -> "Batch":
         t = plan.step_times(SAMPLES)
-        return cls(plan, t, plan.run(t, first_path, details=True))
+        return cls(plan, t, plan.run(t, first_path, details=True, reuse_noise=not first_path))
 
     @property
     def failed(self) -> np.ndarray:
@@ -60,7 +61,11 @@ class Digest:
     joined: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> np.ndarray:
-        return next(part[name] for part in (self.averaged, self.fixed, self.joined) if name in part)
+        return self._arrays[name]
+
+    @functools.cached_property
+    def _arrays(self) -> dict[str, np.ndarray]:
+        return self.averaged | self.fixed | self.joined
 
     def merge(self, later: "Digest") -> "Digest":
         paths = self.paths + later.paths
@@ -93,4 +98,4 @@ class Digest:
 def quantiles(ordered: np.ndarray, levels: tuple[float, ...]) -> np.ndarray:
     """Of values sorted along the last axis; the levels become the first axis."""
     count = ordered.shape[-1]
-    return np.moveaxis(ordered[..., (np.array(levels) * count).astype(int).clip(max=count - 1)], -1, 0)
+    return np.array([ordered[..., min(int(level * count), count - 1)] for level in levels])

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from epi_dash.analysis.disease_free import disease_free
+from epi_dash.analysis.host_law import NODES
 from epi_dash.analysis.law import Law, disease_free_law
 from epi_dash.analysis.summaries import density
 from epi_dash.analysis.summaries.digest import Batch, Digest, quantiles
@@ -28,9 +29,9 @@ class Shape(enum.Enum):
 
 
 def exact_law(scenario: Scenario) -> tuple[Law | None, str]:
-    """The law, or why there is none."""
+    """The law, on the nodes that Λ has used already, or why there is none."""
     try:
-        return disease_free_law(scenario), ""
+        return disease_free_law(scenario, NODES), ""
     except InputError as error:
         return None, str(error)
 
@@ -47,8 +48,8 @@ def _law_curve(law: Law | None) -> dict[str, np.ndarray]:
         return {"law_moments": np.full(2, np.nan), "law_curve": np.empty((2, 0))}
     x = np.empty(0)
     if law.atom is None:
-        ordered = law.ppf((np.arange(2000) + 0.5) / 2000)
-        x = density.centres(*density.plotted_range(ordered, law.support()[1]), density.FINE_BINS)
+        span = density.range_around(law.ppf(density.RANGE_LEVELS), law.support()[1])
+        x = density.centres(*span, density.FINE_BINS)
     return {"law_moments": np.array([law.mean(), law.var()]), "law_curve": np.array([x, law.pdf(x)])}
 
 
@@ -66,7 +67,8 @@ def overview(batch: Batch, burn_in: float, like: Digest | None = None) -> Digest
     values, times = batch.surviving(ensemble.values), batch.pooled_samples(burn_in)
     ordered = single(values)
     ordered.sort(axis=-1)
-    pooled = np.sort(values[:, times].reshape(len(values), -1), axis=-1)
+    pooled = np.array([[row[k] for k in times] for row in values]).reshape(len(values), -1)
+    pooled.sort(axis=-1)
     law, _ = exact_law(plan.scenario)
 
     fixed = like.fixed if like else None
@@ -83,7 +85,9 @@ def overview(batch: Batch, burn_in: float, like: Digest | None = None) -> Digest
             ),
             "centre": pooled[:, pooled.shape[1] // 2],
             "final_spread": ends[:, 1, -1] - ends[:, 1, 0],
-            "drift": np.array([density.ks_between(*pair) for pair in ends]),
+            "drift": np.array(
+                [density.ks_between(*pair) for pair in ends[..., :: ends.shape[-1] // 250 or 1]]
+            ),
             "drift_by_chance": np.array(density.ks_by_chance(ends.shape[-1] / 2, 0.001)),
             **_law_curve(law),
         }

@@ -38,11 +38,13 @@ def split(
         )
 
 
-@helper(Integers, Integer, Integer, Real, NoiseRows, NoiseRows, NoiseRows)
-def draw_batch(ints: Any, path: int, batch: int, variance: float, heap: Any, later: Any, z: Any) -> None:
-    """Leaves the increments of BATCH steps at entries BATCH, BATCH + 1, … of `heap`. Call it batch by batch.
+@helper(Integers, Integer, Integer, Real, NoiseRows, NoiseRows, NoiseRows, NoiseRows)
+def draw_batch(
+    ints: Any, path: int, batch: int, h: float, leaves: Any, heap: Any, later: Any, z: Any
+) -> None:
+    """Puts the increments of BATCH steps in `leaves`, and their ancestors in `heap`.
 
-    `later` keeps, for each height, the increment of the next node of that size; `variance` is that of a step.
+    Call it batch by batch: `later` keeps, for each height, the increment of the next node of that size.
     """
     width, level = (ints[at.NOISES] + 3) & ~3, ints[at.LEVEL] + BATCH_LEVELS
     height = ROOT_LEVEL - level if level < ROOT_LEVEL else 0
@@ -50,7 +52,7 @@ def draw_batch(ints: Any, path: int, batch: int, variance: float, heap: Any, lat
     up = up if up < height else height
     top = skip(heap, width)
     whole = skip(later, up * width) if up < height else top
-    span = variance * BATCH
+    span = h * BATCH
     for _ in range(up):
         span *= 2
     if up == height:
@@ -96,7 +98,11 @@ def draw_batch(ints: Any, path: int, batch: int, variance: float, heap: Any, lat
         for down in range(BATCH_LEVELS):
             sd = math.sqrt(span / (1 << down)) / 2
             for k in range(1 << down, 2 << down):
-                halves = skip(heap, 2 * k * width + j)
+                halves = (
+                    skip(leaves, (2 * k - BATCH) * width + j)
+                    if 2 * k >= BATCH
+                    else skip(heap, 2 * k * width + j)
+                )
                 bridge(
                     skip(z, 4 * k),
                     skip(whole if k == 1 else skip(heap, k * width), j),

@@ -22,6 +22,7 @@ from epi_dash.engine.native.lanes import (
     load,
     log,
     onward,
+    prefetch,
     skip,
     smaller,
     store,
@@ -40,7 +41,22 @@ from epi_dash.engine.native.underflow import (
 
 UNTRIED = -1
 
-RUN_SIGNATURE = types.void(Integers, Rows, Rows, Rows, Integers, Rows, Rows, NoiseRows, Integers, Rows, Rows)
+RUN_SIGNATURE = types.void(
+    Integers,
+    Rows,
+    Rows,
+    Integers,
+    Rows,
+    NoiseRows,
+    Rows,
+    Rows,
+    Rows,
+    NoiseRows,
+    Rows,
+    Integers,
+    Integer,
+    Integer,
+)
 
 
 @helper(Integers, Rows, Rows, Integer, Real, returns=Rows)
@@ -95,7 +111,7 @@ def advance(
     """
     n, width = ints[at.VARIABLES], (ints[at.NOISES] + 3) & ~3
     start, noise_on = step * reals[at.STEP_SIZE], reals[at.NOISE_ON]
-    halves = skip(scratch, width)  # by depth, the increment of the second half
+    halves = skip(scratch, width)  # by depth, the increment of the second half; `scratch` has the first
     depth, offset, wanted, stalled = 0, 0, ALL, 0
     while True:
         if depth or outcome == UNTRIED:
@@ -111,6 +127,7 @@ def advance(
         accepted = wanted & ~coarse
         for i in range(n):
             store(x, i, where(accepted, load(trial, i), load(x, i)))
+        store(x, n, where(wanted, load(trial, n), load(x, n)))
         if ints[at.RESCALE]:
             keep_in_range(ints, x, details, accepted)
         flagged = (outcome >> 32) & accepted
@@ -139,11 +156,11 @@ def advance(
                     dw,
                     0.5,
                     sd,
-                    dw,
+                    scratch,
                     skip(halves, depth * width),
                     wanted,
                 )
-                waiting[depth] = wanted
+                waiting[depth], dw = wanted, scratch
                 depth, offset, h = depth + 1, offset * 2, h * 0.5
                 # The first half starts from the same state, whose rate is known: skip sure failures.
                 if depth == MAX_DEPTH or (load(trial, n) > (TOLERANCE / h) ** 2) & wanted != wanted:
@@ -175,24 +192,35 @@ def record(ints: Any, sample: int, x: Any, details: Any, out: Any) -> None:
             store(out, first + i * channel, load(x, i) * exp(0.0 - log_boost))
     if ints[at.DETAILS]:
         store(out, first + (n + at.LOG_TOTAL) * channel, log(watched_total(ints, x)) - log_boost)
-        store(out, first + (n + at.LOWEST_TOTAL) * channel, load(details, at.LOWEST_TOTAL))
-        store(out, first + (n + at.RATE_SQUARED) * channel, load(details, at.RATE_SQUARED))
+    for k in range(at.LOG_TOTAL + 1, ints[at.DETAILS]):
+        store(out, first + (n + k) * channel, load(details, k))
+    # The rows lie far apart, where the processor would not look ahead by itself.
+    for k in range(n + ints[at.DETAILS]):
+        prefetch(out, first + stride + k * channel)
 
 
 def run(
     ints: Any,
     reals: Any,
-    constants: Any,
     starts: Any,
     sample_steps: Any,
     sample_fractions: Any,
-    work: Any,
-    noise: Any,
-    waiting: Any,
+    tape: Any,
     out: Any,
     reports: Any,
+    work: Any,
+    noise: Any,
+    constants: Any,
+    waiting: Any,
+    first_block: int,
+    end_block: int,
 ) -> None:
-    """Runs blocks of paths. `starts` and `reports` are (block, row, lane); `out` (channel, sample, path)."""
+    """Runs blocks of paths. `starts` and `reports` are (block, row, lane); `out` (channel, sample, path).
+
+    A `tape` (block, step, noise, lane), if there is one, receives the increments or, to REPLAY, holds them.
+    """
+    for slot in range(MAX_DEPTH + 2):
+        constants[slot * (ints[at.CONSTANTS] + 1)] = 0.0
     float_mode = swap_float_mode(FLUSH_DENORMALS)
     n, width = ints[at.VARIABLES], (ints[at.NOISES] + 3) & ~3
     h, noise_on, level = reals[at.STEP_SIZE], reals[at.NOISE_ON], ints[at.LEVEL]
@@ -204,9 +232,13 @@ def run(
     side_dw, heap = noise, skip(noise, width)
     scratch = skip(heap, 2 * BATCH * width)
     later = skip(scratch, (BATCH + MAX_DEPTH + 1) * width)
+    increments, taped = skip(heap, BATCH * width), ints[at.TAPE_STEPS]
+    drawing = noise_on and not ints[at.REPLAY]
+    if not noise_on:
+        for k in range(BATCH * width * LANES):
+            increments[k] = 0.0
 
-    for block in range(ints[at.BLOCKS]):
-        column = ints[at.FIRST_COLUMN] // LANES + block
+    for column in range(first_block, end_block):
         path = ints[at.FIRST_PATH] + column * LANES
         report, target = skip(reports, column * at.REPORT_ROWS), skip(out, column)
         for i in range(n):
@@ -225,8 +257,11 @@ def run(
                 store(details, at.LOWEST_TOTAL, smaller(load(details, at.LOWEST_TOTAL), total))
 
             if step % BATCH == 0:
-                draw_batch(ints, path, step // BATCH, h * noise_on, heap, later, scratch)
-            dw = skip(heap, (BATCH + step % BATCH) * width)
+                if taped:
+                    increments = skip(tape, (column * taped + step) * width)
+                if drawing:
+                    draw_batch(ints, path, step // BATCH, h, increments, heap, later, scratch)
+            dw = skip(increments, step % BATCH * width)
 
             while sample < ints[at.SAMPLES] and sample_steps[sample] == step:
                 store(details, at.RATE_SQUARED, load(x, n))
@@ -286,7 +321,6 @@ def run(
                         report,
                         outcome,
                     )
-                    store(x, n, load(trial, n))
                     boosted = load(details, at.LOG_TOTAL) > 0.0
                 else:
                     x, trial = trial, x

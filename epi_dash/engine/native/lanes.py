@@ -16,7 +16,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 from epi_dash.engine.layout import LANES
 from epi_dash.engine.native import vector
-from epi_dash.engine.native.vector import F64, Vector
+from epi_dash.engine.native.vector import F64, I32, I64, Vector
 
 Typed = tuple[Any, Callable[..., Any]]
 intrinsic: Any = extending.intrinsic  # numba's own annotation counts the typing context as an argument
@@ -119,6 +119,21 @@ def store(_: Any, rows: Any, row: Any, value: Any) -> Typed:
         return context.get_dummy_value()
 
     return types.void(Rows, types.int64, value), lower
+
+
+@intrinsic
+def prefetch(_: Any, rows: Any, row: Any) -> Typed:
+    """Asks for a row that will be written soon. Any address is harmless."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.gep(arguments[0], [builder.mul(arguments[1], I64(LANES))])
+        kind = ir.FunctionType(ir.VoidType(), [first.type, I32, I32, I32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for lane in range(0, LANES, 8):
+            builder.call(function, [builder.gep(first, [I64(lane)]), I32(0), I32(2), I32(1)])
+        return context.get_dummy_value()
+
+    return types.void(Rows, types.int64), lower
 
 
 @intrinsic

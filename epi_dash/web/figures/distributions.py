@@ -4,7 +4,7 @@ import numpy as np
 
 from epi_dash.analysis.disease_free import disease_free
 from epi_dash.analysis.summaries import density
-from epi_dash.analysis.summaries.digest import Digest
+from epi_dash.analysis.summaries.digest import Digest, quantiles
 from epi_dash.analysis.summaries.overview import MEDIAN, Shape
 from epi_dash.language import Model
 from epi_dash.web.figures.paths import Pinned, row_gap
@@ -81,7 +81,7 @@ def distributions_figure(
         if len(law_x):
             data.append(curve(across(law_x), law_y, style.line(style.ink, 1.6, "dash"), law_label, **on))
             extent += [law_x[0], law_x[-1]]
-            peak = max(peak, min(np.quantile(law_y, 0.99), 2 * peak or np.inf))
+            peak = max(peak, min(quantiles(np.sort(law_y), (0.99,))[0], 2 * peak or np.inf))
         if earlier is not None and peak:
             peak = max(peak, min(earlier[1].max(), 4 * peak))
         top = round_up(1.05 * peak) if peak else 1.0

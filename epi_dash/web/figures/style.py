@@ -1,5 +1,6 @@
 """Colours, type and the layout that all figures share."""
 
+import functools
 import html
 import math
 from dataclasses import dataclass
@@ -163,6 +164,7 @@ class Style:
         return layout
 
 
+@functools.cache
 def faded(colour: str, opacity: float) -> str:
     red, green, blue = bytes.fromhex(colour[1:])
     return f"rgba({red},{green},{blue},{opacity})"

@@ -20,7 +20,7 @@ def packed(values: Any, exact: bool = False) -> Figure:
 def across(x: Any) -> Figure:
     """Evenly spaced values need only a start and a step."""
     x = np.asarray(x, dtype=float)
-    if len(x) > 2 and np.abs(np.diff(x, 2)).max() <= 1e-6 * abs(x[1] - x[0]):
+    if len(x) > 2 and np.abs(x[2:] - 2 * x[1:-1] + x[:-2]).max() <= 1e-6 * abs(x[1] - x[0]):
         return {"x0": float(x[0]), "dx": float(x[-1] - x[0]) / (len(x) - 1)}
     return {"x": packed(x, exact=len(x) < 100)}
 
@@ -48,9 +48,9 @@ def band(x: Figure, low: Any, high: Any, fill: str, name: str, **more: Any) -> l
 
 def strands(x: np.ndarray, ys: np.ndarray, line: Figure, name: str, **more: Any) -> Figure:
     """Several curves as one trace, because painting costs by the trace."""
-    gap = np.full((len(ys), 1), np.nan)
-    joined_x = np.hstack([np.tile(x, (len(ys), 1)), gap]).ravel()
-    return curve({"x": packed(joined_x)}, np.hstack([ys, gap]).ravel(), line, name, **more)
+    joined = np.full((2, len(ys), len(x) + 1), np.nan)
+    joined[0, :, :-1], joined[1, :, :-1] = x, ys
+    return curve({"x": packed(joined[0].ravel())}, joined[1].ravel(), line, name, **more)
 
 
 def points(x: Any, y: Any, marker: Figure, name: str, **more: Any) -> Figure:
