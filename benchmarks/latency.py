@@ -8,13 +8,12 @@ import time
 from pathlib import Path
 
 import numpy as np
-import psutil
 from playwright.sync_api import Browser, sync_playwright
 
-from benchmarks.report import table
+from benchmarks.report import megabytes, table
 from epi_dash.catalog import BUILT_IN, catalog_model
-from tests.browser.dashboard import Dashboard, launch, serving
-from tests.services import Service, wait_until
+from tests.browser.dashboard import Dashboard, launch
+from tests.services import Service, serving
 
 MOVES = 20
 
@@ -35,6 +34,10 @@ _RECORD_PAINTS = """() => {
   document.addEventListener("epi-dash-painted", () => requestAnimationFrame((time) => paints.push(time)));
   return performance.now();
 }"""
+_NOTE_FIRST_PAINT = """window.firstPaint = new Promise((done) => {
+  const drawn = () => requestAnimationFrame(() => setTimeout(() => done(Date.now())));
+  document.addEventListener("epi-dash-painted", drawn);
+})"""
 
 
 def _moves(dashboard: Dashboard) -> np.ndarray:
@@ -86,18 +89,16 @@ def _sliders(browser: Browser, server: Service) -> None:
 
 
 def _first_plot(browser: Browser, folder: Path, cache: Path) -> float:
-    dashboard, start = Dashboard(browser, ""), time.perf_counter()
+    dashboard = Dashboard(browser, "")
+    dashboard.page.add_init_script(_NOTE_FIRST_PAINT)
+    start = time.time()
     with serving(folder, cache_dir=cache, workers="on") as server:
         dashboard.page.goto(f"{server.url}/?seed={random.randrange(10**9)}", wait_until="commit")
-        dashboard.page.wait_for_selector("#distributions-figure canvas")
-        elapsed = time.perf_counter() - start
+        elapsed = dashboard.page.evaluate("firstPaint") / 1000 - start
+        assert dashboard.page.locator("#distributions-figure canvas").is_visible()
         dashboard.page.context.close()
-        _wait_until_ready(server)
+        server.wait_until_ready()
     return elapsed
-
-
-def _wait_until_ready(server: Service) -> None:
-    wait_until(lambda: time.sleep(0.2) or server.request("/healthz")[0] == 200, 120)
 
 
 def _map(browser: Browser, server: Service, model: str) -> list[str]:
@@ -142,20 +143,19 @@ def _apply(browser: Browser, server: Service) -> list[str]:
 
 
 def _refine(browser: Browser, server: Service) -> list[str]:
-    dashboard, process, peak = (
-        Dashboard(browser, server.url + "/").open(),
-        psutil.Process(server.process.pid),
-        0,
-    )
+    dashboard, peak = Dashboard(browser, server.url + "/").open(), 0.0
     start = time.perf_counter()
     dashboard.page.get_by_role("button", name="Refine").click()
     while dashboard.element("job").is_visible():
-        peak = max(peak, process.memory_info().rss)
+        peak = max(peak, megabytes(server))
         time.sleep(0.03)
     elapsed = time.perf_counter() - start
     assert dashboard.text("paths-title").startswith("100,000")
     dashboard.page.context.close()
-    return ["refining the opening page to 100,000 paths", f"{elapsed:.1f} s, server at {peak / 1e6:.0f} MB"]
+    return [
+        "refining the opening page to 100,000 paths",
+        f"{elapsed:.1f} s, all server processes at {peak:.0f} MB",
+    ]
 
 
 def main() -> None:
@@ -166,7 +166,7 @@ def main() -> None:
         again = statistics.median(_first_plot(browser, folder, cache) for _ in range(5))
         rows.append(["start to first plot, kernels cached (median of 5)", f"{again:.1f} s"])
         with serving(folder, cache_dir=cache, workers="on") as server:
-            _wait_until_ready(server)
+            server.wait_until_ready()
             _sliders(browser, server)
             rows += [_map(browser, server, model) for model in BUILT_IN]
             rows += [_plotly(browser, server), _apply(browser, server), _refine(browser, server)]

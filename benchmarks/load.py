@@ -3,11 +3,9 @@
 import contextlib
 import hashlib
 import json
-import os
 import random
 import re
 import shutil
-import sys
 import tempfile
 import threading
 import time
@@ -16,13 +14,11 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-import psutil
 
-from benchmarks.report import table
+from benchmarks.report import megabytes, table
 from epi_dash.catalog import BUILT_IN, catalog_model
 from epi_dash.language import make_scenario
-from tests.browser.dashboard import serving
-from tests.services import ROOT, Service, free_port, running, wait_until
+from tests.services import Service, gunicorn, serving
 
 USERS, SECONDS, CROWD, MEMORY_REQUESTS = 30, 60, 200, 10_000
 PRESETS = [(model, preset) for model in BUILT_IN for preset in catalog_model(model).presets]
@@ -112,7 +108,7 @@ def _long_jobs(server: Service) -> Iterator[list[int]]:
 
 
 def _crowd(server: Service) -> str:
-    """Everything that a browser with an empty cache fetches for one link."""
+    """Everything that a browser with an empty cache fetches for one link, the files over one connection."""
     link = {"model": "seirs", "preset": "example-7.2", "set.beta1": "0.4321"}
     page = server.request("/")[2].decode()
     files = ["/", *re.findall(r'(?:src|href)="(/[^"]+)"', page), "/_dash-layout", "/_dash-dependencies"]
@@ -122,7 +118,11 @@ def _crowd(server: Service) -> str:
     def visit(number: int) -> tuple[float, bytes]:
         time.sleep(max(0.0, start + 10 * number / CROWD - time.perf_counter()))
         arrived = time.perf_counter()
-        assert all(server.request(file, headers=_HEADERS)[0] == 200 for file in files)
+        with contextlib.closing(server.connection()) as connection:
+            for file in files:
+                connection.request("GET", file, headers=_HEADERS)
+                response = connection.getresponse()
+                assert response.read() and response.status == 200
         _patiently(server, "open", pairs=list(link.items()))
         return _patiently(server, "view", state=link)[0], time.perf_counter() - arrived
 
@@ -149,58 +149,48 @@ def _burst(server: Service) -> str:
 
 
 def _memory(server: Service) -> str:
-    process, sizes = psutil.Process(server.process.pid), []
-
+    sizes = []
     for number in range(MEMORY_REQUESTS):
         moved, view = divmod(number, _REQUESTS_PER_MOVE)
         state = _moved(PRESETS[moved % len(PRESETS)], random.Random(f"memory {moved}"))
         _patiently(server, "view", state={**state, "tab": "numerics" if view else "overview"})
         if (number + 1) % (MEMORY_REQUESTS // 5) == 0:
-            sizes.append(f"{process.memory_info().rss / 1e6:.0f}")
+            sizes.append(f"{megabytes(server):.0f}")
     return ", ".join(sizes) + " MB"
 
 
-def _gunicorn(folder: Path) -> contextlib.AbstractContextManager[Service]:
-    port, settings = free_port(), {"CACHE_DIR": str(folder / "cache"), "THREADS": "1", "CONCURRENCY": "1"}
-    command = [
-        sys.executable,
-        "-m",
-        "gunicorn",
-        "app:server",
-        f"--bind=127.0.0.1:{port}",
-        "--workers=2",
-        "--threads=48",
-    ]
-    environment = os.environ | {f"EPI_DASH_{name}": value for name, value in settings.items()}
-    return running(command, port, folder / "gunicorn.log", cwd=ROOT, env=environment)
-
-
 @contextlib.contextmanager
-def _fresh_server(folder: Path, gunicorn: bool = False) -> Iterator[Service]:
-    shutil.rmtree(folder / "cache/results", ignore_errors=True)
+def _fresh_server(folder: Path, under_gunicorn: bool = False) -> Iterator[Service]:
+    cache = folder / "cache"
+    shutil.rmtree(cache / "results", ignore_errors=True)
     with (
-        _gunicorn(folder) if gunicorn else serving(folder, cache_dir=folder / "cache", workers="on") as server
-    ):
-        wait_until(lambda: time.sleep(0.2) or server.request("/healthz")[0] == 200, 120)
+        gunicorn(folder, "--threads=48", cache_dir=cache, threads=1, concurrency=1)
+        if under_gunicorn
+        else serving(folder, cache_dir=cache, workers="on")
+    ) as server:
+        server.wait_until_ready()
         _classroom(server, PRESETS, len(PRESETS), 2)
         yield server
 
 
 def main() -> None:
-    few, short = USERS // 3, SECONDS // 4
+    short = SECONDS // 3
     classes, others = {}, {}
     with tempfile.TemporaryDirectory() as name:
         with _fresh_server(Path(name)) as server:
             classes[f"{USERS} for {SECONDS} s"], answers = _classroom(server, PRESETS, USERS, SECONDS)
-            classes[f"{few} for {short} s"], _ = _classroom(server, PRESETS, few, short)
             with _long_jobs(server) as stages:
-                disturbed, _ = _classroom(server, PRESETS, few, short + 1)
-            classes[f"the same, beside {len(stages)} stages of maps and refinements"] = disturbed
+                disturbed, _ = _classroom(server, PRESETS, USERS, short)
+            classes[f"{USERS} for {short} s, beside {len(stages)} stages of maps and refinements"] = disturbed
+            classes[f"{USERS} for {short} s, all on the opening page"], _ = _classroom(
+                server, [HOME], USERS, short
+            )
             others[f"{CROWD} users open one link within 10 s"] = _crowd(server)
             others["150 new requests at once"] = _burst(server)
-        with _fresh_server(Path(name), gunicorn=True) as server:
-            for users in (USERS, USERS // 2):
-                classes[f"{users} on two gunicorn workers"], _ = _classroom(server, PRESETS, users, short)
+        with _fresh_server(Path(name), under_gunicorn=True) as server:
+            classes[f"{USERS} for {short} s, on two gunicorn workers"], _ = _classroom(
+                server, PRESETS, USERS, short
+            )
         with _fresh_server(Path(name)) as server:
             alone = (_patiently(server, "view", state=state)[0] for state, _ in answers)
             equal = sum(hashlib.sha256(a).digest() == b for a, (_, b) in zip(alone, answers, strict=True))

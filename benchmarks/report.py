@@ -7,8 +7,11 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from epi_dash.engine.machine import processor
 from epi_dash.engine.threads import thread_count
+from tests.services import Service
 
 
 def hardware() -> str:
@@ -30,6 +33,12 @@ def stolen(before: Any, after: Any) -> str:
     lost = getattr(after, "steal", 0) - getattr(before, "steal", 0)
     used = after.user + after.system - before.user - before.system
     return f"\nThe host withheld {100 * lost / (lost + used):.0f} % of the processor time asked for."
+
+
+def megabytes(server: Service) -> float:
+    """Resident, with its workers. Libraries that they share count in each."""
+    process = psutil.Process(server.process.pid)
+    return sum(member.memory_info().rss for member in (process, *process.children())) / 1e6
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

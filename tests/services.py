@@ -2,9 +2,11 @@
 
 import contextlib
 import http.client
+import os
 import re
 import socket
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -53,12 +55,18 @@ class Service:
     def url(self) -> str:
         return f"http://127.0.0.1:{self.port}"
 
+    def connection(self) -> http.client.HTTPConnection:
+        return http.client.HTTPConnection("127.0.0.1", self.port, timeout=90)
+
     def request(self, path: str, body: bytes | None = None, headers: dict[str, str] | None = None):
         """Status, headers and body of a GET, or of a POST when there is a body."""
-        with contextlib.closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=90)) as connection:
+        with contextlib.closing(self.connection()) as connection:
             connection.request("GET" if body is None else "POST", path, body, headers or {})
             response = connection.getresponse()
             return response.status, response.headers, response.read()
+
+    def wait_until_ready(self) -> None:
+        wait_until(lambda: time.sleep(0.1) or self.request("/healthz")[0] == 200, 180)
 
 
 @contextlib.contextmanager
@@ -77,6 +85,24 @@ def running(command: list[str], port: int, log: Path, **popen) -> Iterator[Servi
         except subprocess.TimeoutExpired:
             process.kill()
             process.wait()
+
+
+def _environment(settings: dict[str, object]) -> dict[str, str]:
+    return os.environ | {f"EPI_DASH_{name.upper()}": str(value) for name, value in settings.items()}
+
+
+def serving(folder: Path, port: int | None = None, **settings):
+    """`epi-dash serve`, without worker processes unless asked. Settings are named as in EPI_DASH_<NAME>."""
+    port = port or free_port()
+    command = [sys.executable, "-m", "epi_dash", "serve", "--port", str(port)]
+    return running(command, port, folder / "server.log", env=_environment({"workers": "off", **settings}))
+
+
+def gunicorn(folder: Path, *options: str, **settings):
+    """The app on two workers."""
+    port = free_port()
+    command = [sys.executable, "-m", "gunicorn", "app:server", f"--bind=127.0.0.1:{port}", "--workers=2"]
+    return running([*command, *options], port, folder / "gunicorn.log", cwd=ROOT, env=_environment(settings))
 
 
 def redis_server(folder: Path, port: int | None = None):

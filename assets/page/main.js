@@ -3,11 +3,14 @@ import { ACTIONS, closeMenu, pickModel, pickPreset } from "./actions.js";
 import { describeSlider, valueOf } from "./controls.js";
 import { all, notify } from "./dom.js";
 import { change, clickTargets, open } from "./live.js";
+import { askEarly } from "./server.js";
 import { changed, page, pairsInAddress } from "./state.js";
 import { addTips } from "./tips.js";
 
 let started = false;
 let typing = 0;
+
+askEarly("open", { pairs: pairsInAddress() }).then((reply) => reply && askEarly("view", { state: reply.state }));
 
 function textOf(input) {
   if (input.type === "range") return valueOf(input);
@@ -68,11 +71,11 @@ function start() {
   open(pairsInAddress(), { fromAddress: true });
 }
 
-// `request` comes from a Dash callback: see ask_page in uploads.py.
+// `request` comes from a Dash callback: see ask_page in bridge.py.
 export function receive(request) {
   if (!started) start();
   if (!request) return;
-  if (request.open) open(Object.entries(request.open));
+  if (request.open) open(Object.entries(request.open), { fromAddress: request.replace });
   if (request.change) open(Object.entries(changed(request.change)));
   if (request.notice) notify(request.notice);
   // Dash would ignore the same request a second time.

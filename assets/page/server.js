@@ -23,6 +23,23 @@ async function attempt(route, body) {
   }
 }
 
+const early = new Map();
+
+// Sends a request that `ask` will repeat, and gives the reply or null.
+export async function askEarly(route, body) {
+  const answer = attempt(route, body);
+  early.set(route + JSON.stringify(body), answer);
+  const { status, content } = await answer;
+  return status === 200 ? JSON.parse(content) : null;
+}
+
+function send(route, body) {
+  const key = route + JSON.stringify(body);
+  const answer = early.get(key) ?? attempt(route, body);
+  early.delete(key);
+  return answer;
+}
+
 function refusal(status, content) {
   try {
     return new Refusal(JSON.parse(content));
@@ -34,7 +51,7 @@ function refusal(status, content) {
 // Resolves to null if the answer stopped being wanted while waiting to try again.
 export async function ask(route, body, wanted = () => true) {
   for (let tries = 0; ; tries++) {
-    const { status, content } = await attempt(route, body);
+    const { status, content } = await send(route, body);
     const waiting = [0, 202, 429, 502, 503, 504].includes(status);
     if (tries && !waiting) setStatus();
     if (status === 200) return typeof content === "string" ? JSON.parse(content) : content;

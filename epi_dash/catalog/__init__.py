@@ -1,6 +1,7 @@
 """The built-in models, the examples, and the papers' own criteria."""
 
 import functools
+import tomllib
 from pathlib import Path
 
 from epi_dash.analysis.criteria import Paper
@@ -16,12 +17,22 @@ BLANK = "blank"
 MODEL_IDS = (*BUILT_IN, *EXAMPLES)
 
 
+def _file(model_id: str) -> Path:
+    if model_id not in (*MODEL_IDS, BLANK):
+        raise KeyError(model_id)
+    return _FOLDER / ("models" if model_id in BUILT_IN else "examples") / f"{model_id}.toml"
+
+
 @functools.cache
 def catalog_model(model_id: str) -> Model:
     """One of MODEL_IDS, or BLANK."""
-    if model_id not in (*MODEL_IDS, BLANK):
-        raise KeyError(model_id)
-    return read_model(_FOLDER / ("models" if model_id in BUILT_IN else "examples") / f"{model_id}.toml")
+    return read_model(_file(model_id))
+
+
+@functools.cache
+def catalog_name(model_id: str) -> str:
+    """Without reading the equations, which for the whole catalog would delay the first page."""
+    return tomllib.loads(_file(model_id).read_text("utf-8"))["name"]
 
 
 def _meaning(model: Model) -> tuple:
@@ -40,7 +51,7 @@ def _meaning(model: Model) -> tuple:
 @functools.lru_cache(maxsize=64)
 def paper_for(model: Model) -> Paper | None:
     """A copy of a built-in model keeps its paper for as long as its equations are unchanged."""
-    for model_id, paper in _PAPERS.items():
+    for model_id in sorted(_PAPERS, key=lambda model_id: catalog_name(model_id) != model.name):
         if _meaning(catalog_model(model_id)) == _meaning(model):
-            return paper
+            return _PAPERS[model_id]
     return None

@@ -15,11 +15,12 @@ from epi_dash.cli.files import Export
 def serve(args: argparse.Namespace) -> None:
     """Serve the dashboard."""
     gc.disable()  # importing makes no garbage, and looking for some slows the start
-    from epi_dash.web.main import run_server
+    from epi_dash.web.main import create_app, run_server
 
+    app = create_app()
     gc.freeze()
     gc.enable()
-    run_server(args.host, args.port)
+    run_server(args.host, args.port, app)
 
 
 def thresholds(args: argparse.Namespace) -> None:

@@ -4,16 +4,24 @@ import gc
 import logging
 import os
 import threading
+import time
 from concurrent.futures import Future, wait
 
 from epi_dash.analysis.compiling import compile_model, is_compiled
-from epi_dash.catalog import BUILT_IN, catalog_model
-from epi_dash.language import Model
+from epi_dash.analysis.lyapunov import MAP
+from epi_dash.analysis.simulation import plan_run
+from epi_dash.analysis.summaries.digest import Batch
+from epi_dash.analysis.summaries.overview import overview
+from epi_dash.analysis.thresholds import find_thresholds
+from epi_dash.catalog import BUILT_IN, catalog_model, paper_for
+from epi_dash.language import Model, make_scenario
+from epi_dash.limits import Limits
 from epi_dash.web.serving import Admission
 from epi_dash.web.state import HOME
 
 log = logging.getLogger(__name__)
 _PATIENCE_SECONDS = 0.25
+_HEAD_START_SECONDS = 2.0  # for the first visitor, who would have to share the GIL
 
 
 class Compiling(Exception):
@@ -72,9 +80,18 @@ class Compiler:
         return "compiling" if self._warming and self._warming[1].is_alive() else "ready"
 
 
+def rehearse(model: Model) -> None:
+    """Derives the formulas that a first view needs, so that no visitor waits for that."""
+    scenario = make_scenario(model)
+    find_thresholds(scenario, paper_for(model), MAP)
+    overview(Batch.simulate(plan_run(scenario, Limits(), paths=2)), burn_in=0.5)
+
+
 def _compile_built_ins() -> None:
     try:
         compile_model(catalog_model(HOME["model"]))
+        rehearse(catalog_model(HOME["model"]))
+        time.sleep(_HEAD_START_SECONDS)
         for model_id in BUILT_IN:
             # One process at a time leaves a core for the first visitor.
             compile_model(catalog_model(model_id), processes=1)

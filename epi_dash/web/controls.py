@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from epi_dash.catalog import BUILT_IN, EXAMPLES, catalog_model
+from epi_dash.catalog import BUILT_IN, EXAMPLES, catalog_name
 from epi_dash.language import Quantity, make_scenario
 from epi_dash.web.fragments import exact, render
 from epi_dash.web.state import SCHEMES, TYPED, PageState
@@ -43,8 +43,8 @@ def controls(state: PageState) -> dict[str, str]:
         for group, title in _GROUPS.items()
     }
     models = {
-        "From the papers": {key: catalog_model(key).name for key in BUILT_IN},
-        "Examples": {key: catalog_model(key).name for key in EXAMPLES},
+        "From the papers": {key: catalog_name(key) for key in BUILT_IN},
+        "Examples": {key: catalog_name(key) for key in EXAMPLES},
         "Yours": {TYPED: model.name} if raw["model"] == TYPED else {},
     }
     horizon = state.scenario.horizon

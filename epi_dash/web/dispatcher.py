@@ -13,7 +13,6 @@ from epi_dash.web.tasks import Task, perform
 from epi_dash.web.views import require_kernels
 
 _VIEWS_KEPT = 64
-_HEAD_START_SECONDS = 3.0  # for a first visitor, before the workers take a core to start
 
 
 class Dispatcher:
@@ -43,9 +42,10 @@ class Dispatcher:
             return self._run(task, brief=False)
 
     def _run(self, task: Task, brief: bool) -> bytes:
+        message = (task, brief, self.results.admission.computing)
         if workers := self._workers.get(brief):
-            return workers.call((task, brief))
-        return perform(task, self.results, brief)
+            return workers.call(message)
+        return perform(self.results, *message)
 
     @contextlib.contextmanager
     def worker_processes(self) -> Iterator[None]:
@@ -58,7 +58,6 @@ class Dispatcher:
 
         def start() -> None:
             self.results.compiler.await_warm_up()
-            leaving.wait(_HEAD_START_SECONDS)
             if all(not leaving.is_set() and pool.add() for pool in [*[brief] * settings.concurrency, long]):
                 self._workers = {True: brief, False: long}
             else:

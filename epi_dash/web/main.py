@@ -3,7 +3,6 @@
 import contextlib
 import mimetypes
 from importlib import resources
-from pathlib import Path
 
 from dash import ClientsideFunction, Dash, Input
 from flask import Blueprint
@@ -17,26 +16,8 @@ from epi_dash.web.results import Results
 from epi_dash.web.routes import api
 from epi_dash.web.serving import Settings, add_health, harden, serve
 from epi_dash.web.serving.memory import reuse_freed_memory
+from epi_dash.web.shell import Shell
 from epi_dash.web.uploads import add_scenario_upload
-
-_INDEX = """<!DOCTYPE html>
-<html lang="en">
-<head>{%metas%}<title>{%title%}</title>{%css%}</head>
-<body>{%app_entry%}{%config%}{%scripts%}{%renderer%}</body>
-</html>"""
-
-
-def _assets() -> Path:
-    """Inside the package when installed from a wheel; beside it in a checkout."""
-    installed = Path(__file__).parent / "assets"
-    return installed if installed.is_dir() else Path(__file__).parents[2] / "assets"
-
-
-def _index(prefix: str) -> str:
-    # Named here, the modules load together instead of one import after another.
-    modules = sorted(path.name for path in (_assets() / "page").glob("*.js"))
-    links = "".join(f'<link rel="modulepreload" href="{prefix}assets/page/{name}">' for name in modules)
-    return _INDEX.replace("</head>", f'<link rel="icon" href="{prefix}assets/icon.svg">{links}</head>')
 
 
 def create_app(settings: Settings | None = None) -> Dash:
@@ -44,16 +25,7 @@ def create_app(settings: Settings | None = None) -> Dash:
     prefix = settings.url_prefix
     reuse_freed_memory()
     mimetypes.add_type("text/javascript", ".js")  # some Windows registries say text/plain
-    app = Dash(
-        __name__,
-        title="epi-dash",
-        update_title="",
-        url_base_pathname=prefix,
-        assets_folder=str(_assets()),
-        assets_path_ignore=["^page$"],  # modules, which bridge.js imports
-        index_string=_index(prefix),
-        add_log_handler=False,
-    )
+    app = Shell(prefix)
     server = app.server
     results = Results(settings, server)
     dispatcher = server.extensions["epi_dash.dispatcher"] = Dispatcher(results)

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import orjson
 
+from epi_dash.engine.threads import sharing_cores
 from epi_dash.web.exports import EXPORTS
 from epi_dash.web.results import Results, only_brief_work
 from epi_dash.web.state import read_state
@@ -23,10 +24,10 @@ def as_json(content: Any) -> bytes:
     return orjson.dumps(content, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
-def perform(task: Task, results: Results, brief: bool) -> bytes:
-    """If it must be `brief`, raises LongWork instead of starting anything long."""
+def perform(results: Results, task: Task, brief: bool, sharers: int) -> bytes:
+    """If it must be `brief`, raises LongWork instead of starting anything long. `sharers` tasks run now."""
     state = read_state(dict(task.state), results.settings)
-    with only_brief_work(brief):
+    with only_brief_work(brief), sharing_cores(sharers):
         if task.kind == "export":
             return EXPORTS[task.name][0](state, results)
         if task.kind == "job":

@@ -1,12 +1,13 @@
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.browser.dashboard import Dashboard, launch, serving
+from tests.browser.dashboard import Dashboard, launch
+from tests.services import serving
 
 
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
-    with serving(tmp_path_factory.mktemp("server")) as service:
+    with serving(tmp_path_factory.mktemp("server"), workers="on") as service:
         yield service
 
 

@@ -1,22 +1,12 @@
 """The dashboard in Chromium, driven as a person would."""
 
-import os
-import sys
 from urllib.parse import parse_qsl, urlsplit
 
-from tests.services import CHROMIUM_FLAGS, free_port, program, running
+from tests.services import CHROMIUM_FLAGS, program
 
 
 def launch(playwright):
     return playwright.chromium.launch(executable_path=program("chromium"), args=CHROMIUM_FLAGS)
-
-
-def serving(folder, port=None, **settings):
-    """`epi-dash serve` on loopback, without workers unless asked. Settings go by EPI_DASH_<NAME>."""
-    port, settings = port or free_port(), {"workers": "off", **settings}
-    environment = os.environ | {f"EPI_DASH_{name.upper()}": str(value) for name, value in settings.items()}
-    command = [sys.executable, "-m", "epi_dash", "serve", "--port", str(port)]
-    return running(command, port, folder / "server.log", env=environment)
 
 
 class Dashboard:

@@ -1,7 +1,6 @@
 from playwright.sync_api import expect
 
-from tests.browser.dashboard import serving
-from tests.services import NGINX_PASSWORD, NGINX_USER, nginx
+from tests.services import NGINX_PASSWORD, NGINX_USER, nginx, serving
 
 
 def test_behind_nginx_under_a_prefix_with_sign_in(visit, tmp_path):

@@ -60,7 +60,8 @@ def test_predict_try_check_explain_and_back(visit):
 def test_a_bare_link_sets_up_its_step_and_a_full_one_keeps_its_values(visit):
     dashboard = shows(visit("lesson=1-threshold&step=2"), "Find the threshold")
     expect(dashboard.element("box-set.beta")).to_have_value("0.0028", timeout=PATIENCE)
-    dashboard.ready().type("set.beta", "0.001").page.reload()
+    assert dashboard.ready().page.evaluate("history.length") == 2  # the blank page, and the link
+    dashboard.type("set.beta", "0.001").page.reload()
     assert shows(dashboard, "Find the threshold").state["set.beta"] == "0.001"
 
 

@@ -16,8 +16,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.browser.dashboard import serving
-from tests.services import ROOT, free_port, redis_server, running, wait_until
+from tests.services import ROOT, free_port, gunicorn, redis_server, running, serving
 
 STATES = [{"model": "sei", "set.beta": str(0.5 + k / 20), "paths": "200"} for k in range(12)]
 
@@ -40,7 +39,7 @@ def views(service, states=STATES):
 @pytest.fixture(scope="module")
 def expected(tmp_path_factory):
     with serving(tmp_path_factory.mktemp("alone")) as service:
-        wait_until(lambda: time.sleep(0.1) or service.request("/healthz")[0] == 200, 180)
+        service.wait_until_ready()
         answers = [ask(service, "view", state=state) for state in STATES]
     assert {status for status, _ in answers} == {200}
     return answers
@@ -57,17 +56,7 @@ def no_results(tmp_path, expected):
 def test_gunicorn_gives_a_lone_users_numbers_also_after_a_worker_is_killed(
     tmp_path, no_results, expected, preload
 ):
-    port, environment = free_port(), os.environ | {"EPI_DASH_CACHE_DIR": str(no_results)}
-    command = [
-        sys.executable,
-        "-m",
-        "gunicorn",
-        "app:server",
-        f"--bind=127.0.0.1:{port}",
-        "--workers=2",
-        "--threads=4",
-    ]
-    with running(command + preload, port, tmp_path / "log", cwd=ROOT, env=environment) as service:
+    with gunicorn(tmp_path, "--threads=4", *preload, cache_dir=no_results) as service:
         assert views(service, STATES[:8]) == expected[:8]
         worker = psutil.Process(service.process.pid).children()[0]
         worker.send_signal(signal.SIGKILL)
@@ -102,7 +91,8 @@ def test_python_app_py_under_a_memory_cap_with_damaged_caches(tmp_path, no_resul
         assert views(service, STATES[:2]) == expected[:2]
         for entry in no_results.glob("results/*.result"):
             entry.write_bytes(entry.read_bytes()[:-1] + b"!")
-        assert views(service, STATES[:2]) == expected[:2]
+        # In another order, or the server would remember the whole reply.
+        assert views(service, [dict(reversed(state.items())) for state in STATES[:2]]) == expected[:2]
         assert ask(service, "view", state={"model": "sei", "paths": "20000", "t_end": "50"})[0] == 200
         status, content = ask(service, "view", state={"model": "sei", "paths": "10000000"})
         assert (status, json.loads(content)["field"]) == (400, "paths")

@@ -234,7 +234,7 @@ def test_a_link_that_does_not_fit_is_named_and_changes_nothing(lesson, step, sai
     assert "sideUpdate" not in reply
 
 
-def test_a_bare_link_opens_its_step_only_on_arrival_so_that_back_can_leave(call):
+def test_a_bare_link_opens_its_step_only_on_arrival(call):
     bare = {**HOME, "v": "1", "theme": "dark", "lesson": "2-noise"}
     opened = panel(call, "2-noise", state=bare)["sideUpdate"]["request"]["data"]["open"]
     assert opened == {**built_in("2-noise", 1).state, "theme": "dark", "lesson": "2-noise", "step": "1"}

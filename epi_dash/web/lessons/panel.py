@@ -58,9 +58,9 @@ def _find(shelf: Shelf, name: Any, step: Any) -> _Place | str:
     return _Place(str(name), lesson, int(step))
 
 
-def _open(place: _Place, page: dict[str, Any]) -> None:
+def _open(place: _Place, page: dict[str, Any], replace: bool = False) -> None:
     kept = {key: page[key] for key in VIEWER_KEYS if key in page}
-    ask_page(open={**place.step.state, **kept, **place.keys})
+    ask_page(open={**place.step.state, **kept, **place.keys}, replace=replace)
 
 
 def _own_keys(state: Any) -> dict[str, Any]:
@@ -71,8 +71,8 @@ def _step_card(place: _Place, progress: dict[str, Any], page: dict[str, Any], ar
     step, notice = place.step, ""
     # The page fills a link that names no model with its start scenario.
     bare = _own_keys(page) == HOME != _own_keys(step.state)
-    if bare and not arrived:  # only on arrival, or Back could never get past that link
-        _open(place, page)
+    if bare and not arrived:  # later on, the start scenario is the student's own choice
+        _open(place, page, replace=True)
     elif bare or any(page.get(key) != step.state.get(key) for key in ("model", "preset", "text")):
         notice = "The page does not show this step's scenario. Restart sets it up."
     progress = progress if progress.get("place") == place.keys else {}

@@ -51,6 +51,10 @@ class Admission:
         self._background = _Lane(1, 8, wait + DEFERENCE_SECONDS, defers_to=self._interactive)
         self._compiling = _Lane(1, 4, 5 * wait)
 
+    @property
+    def computing(self) -> int:
+        return len(self._interactive.running) + len(self._background.running)
+
     def interactive(self) -> AbstractContextManager[None]:
         """For work that someone is watching, such as a slider move."""
         return self._enter(self._interactive, self._background)

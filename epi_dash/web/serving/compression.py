@@ -9,6 +9,7 @@ from flask_compress import Compress
 # Cheapest first. Higher levels cost several times the CPU and gain little on base64 numbers.
 _ENCODINGS = ["zstd", "br", "gzip"]
 _LEVELS = {"COMPRESS_ZSTD_LEVEL": 1, "COMPRESS_BR_LEVEL": 1, "COMPRESS_LEVEL": 1}
+_FIXED_ROUTES = ("/_dash-component-suites/", "/_dash-layout", "/_dash-dependencies")
 
 
 def add_compression(server: Flask) -> None:
@@ -17,7 +18,7 @@ def add_compression(server: Flask) -> None:
 
 
 class _StaticFiles:
-    """Left alone, each visitor would have plotly.js read, hashed and compressed again."""
+    """Left alone, each visitor would have plotly.js compressed and the layout serialised again."""
 
     def __init__(self, server: Flask, compress: Compress) -> None:
         self._server = server
@@ -29,8 +30,8 @@ class _StaticFiles:
     def respond(self) -> Response | None:
         if request.url_rule is None or request.method != "GET" or "Range" in request.headers:
             return None
-        is_bundle = "/_dash-component-suites/" in request.url_rule.rule
-        if not is_bundle and request.url_rule.endpoint.rpartition(".")[2] != "static":
+        is_fixed = any(part in request.url_rule.rule for part in _FIXED_ROUTES)
+        if not is_fixed and request.url_rule.endpoint.rpartition(".")[2] != "static":
             return None
         # The kept copy must be whole, and in the encoding that it is filed under.
         browser = dict(request.environ)
@@ -39,7 +40,7 @@ class _StaticFiles:
         for condition in ("MATCH", "NONE_MATCH", "MODIFIED_SINCE"):
             request.environ.pop(f"HTTP_IF_{condition}", None)
 
-        key = (self._bundle_identity() if is_bundle else self._asset_identity(), encoding)
+        key = (self._fixed_identity() if is_fixed else self._asset_identity(), encoding)
         if (kept := self._ready.get(key)) is None:
             with self._lock:
                 kept = self._ready.get(key) or self._keep(key)
@@ -48,7 +49,7 @@ class _StaticFiles:
         response.make_conditional(browser)
         return response
 
-    def _bundle_identity(self) -> Hashable:
+    def _fixed_identity(self) -> Hashable:
         from dash.fingerprint import check_fingerprint  # slow to import, and loaded by now
 
         # Dash accepts any fingerprint, so the path itself would make endless keys.
