@@ -5,12 +5,31 @@ export const pause = (milliseconds) => new Promise((resume) => setTimeout(resume
 
 const written = new WeakMap();
 
-// The server escapes everything in these fragments.
-export function fill(fragments, always = false) {
+// Changes only the nodes that differ. That spares layout, and keeps focus and an open tip where they are.
+function update(parent, wanted) {
+  const [present, fresh] = [[...parent.childNodes], [...wanted.childNodes]];
+  fresh.forEach((node, k) => {
+    const old = present[k];
+    if (!old) parent.append(node);
+    else if (old.isEqualNode(node)) return;
+    else if (old.nodeName !== node.nodeName) old.replaceWith(node);
+    else if (!old.attributes) old.nodeValue = node.nodeValue;
+    else {
+      for (const name of old.getAttributeNames()) if (!node.hasAttribute(name)) old.removeAttribute(name);
+      for (const { name, value } of node.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
+      update(old, node);
+    }
+  });
+  for (const old of present.slice(fresh.length)) old.remove();
+}
+
+// The server escapes everything in these fragments. Controls are made `anew`, without what was typed in them.
+export function fill(fragments, anew = false) {
   for (const [id, html] of Object.entries(fragments)) {
     const element = byId(id);
-    if (element && (always || written.get(element) !== html)) {
-      element.innerHTML = html;
+    if (element && (anew || written.get(element) !== html)) {
+      if (anew) element.innerHTML = html;
+      else update(element, Object.assign(document.createElement("template"), { innerHTML: html }).content);
       written.set(element, html);
     }
   }

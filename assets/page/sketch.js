@@ -140,7 +140,7 @@ function drawRowLabel(pen, { text, font, xshift, y, textangle }, paper, family) 
 export function sketch(canvas, { data, layout }, size) {
   const [width, height] = [size.width, size.height].map((length) => Math.round(length * devicePixelRatio));
   if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
-  const [pen, axes, { font }] = [canvas.getContext("2d"), axesOf(layout, size), layout];
+  const [pen, axes, { font }] = [canvas.getContext("2d", { alpha: false }), axesOf(layout, size), layout];
   pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
   Object.assign(pen, { fillStyle: layout.paper_bgcolor, font: `${font.size}px ${font.family}` });
   pen.fillRect(0, 0, size.width + 1, size.height + 1);

@@ -70,7 +70,7 @@ class Coordinate:
         self.absent = free.host_needs_founders & (free.split(cells)[1][:, free.host] == 0).all(axis=1)
         self.total = self.start.sum(axis=1, keepdims=True)
 
-    def host(self, u: np.ndarray, cell: int | slice = slice(None)) -> list[np.ndarray]:
+    def host(self, u: np.ndarray, cell: int | slice | np.ndarray = slice(None)) -> list[np.ndarray]:
         if self.free.dimension == 0:
             return [np.broadcast_to(x[:, None], u.shape) for x in self.start.T]
         total = self.total[cell]

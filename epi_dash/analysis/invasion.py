@@ -10,7 +10,6 @@ from epi_dash.analysis.host_law import Fate, HostLaw, host_law
 from epi_dash.analysis.law import NO_STATIONARY_STATE
 from epi_dash.analysis.linearised import Linearised, linearised
 from epi_dash.analysis.lyapunov import FULL, Effort, Estimator
-from epi_dash.engine.threads import for_each
 from epi_dash.language import Model
 
 INTERVAL = 3.0  # the verdict's interval, in standard errors
@@ -103,18 +102,14 @@ def invasion(model: Model, cells: np.ndarray, effort: Effort = FULL) -> Invasion
     error, noise_free_rate = np.zeros(len(cells)), calm.growth_rate.copy()
     simulated = np.isnan(rate) & np.isfinite(offset) & (obstacle == "") & linear.needs_kernel
     if simulated.any():
-        noisy = Estimator(linear, cells, law, plain)
+        chosen = np.flatnonzero(simulated)
+        rate[chosen], error[chosen] = Estimator(linear, cells, law, plain).estimate(
+            chosen, offset[chosen], effort
+        )
         # The averaged eigenvalue is not the growth rate under seasons, so that is simulated too.
-        seasonal = None
         if free.host_is_forced or (free.forced and linear.size > 1):
             seasonal = Estimator(linearised(calm_free), cells, None, calm)
-
-        def estimate(cell: int) -> None:
-            rate[cell], error[cell] = noisy.estimate(cell, offset[cell], effort)
-            if seasonal:
-                noise_free_rate[cell], _ = seasonal.estimate(cell, 0.0, effort, noise=False)
-
-        for_each(estimate, np.flatnonzero(simulated).tolist())
+            noise_free_rate[chosen], _ = seasonal.estimate(chosen, np.zeros(len(chosen)), effort, noise=False)
 
     host_dies = fate == Fate.DIES
     if not model.shares:

@@ -8,10 +8,11 @@ import numpy as np
 from epi_dash.analysis.equilibria import NoiseFree
 from epi_dash.analysis.host_law import HostLaw
 from epi_dash.analysis.linearised import Linearised
-from epi_dash.engine.ensemble import integrate, power_of_two_below
+from epi_dash.engine.ensemble import integrate_each, power_of_two_below
 
 SEED = 0x1A3BDA
 FIRST_PATHS = 32
+_PATHS_AT_ONCE = 20_000  # over all cells, which bounds the memory
 _BURN_IN = 0.2
 _SLOWEST = 1e-4  # the slowest relaxation that a run waits for, beside the fastest rate
 _COARSEST = 0.3  # fastest rate × step
@@ -35,26 +36,25 @@ QUICK = Effort(0.001, 0.005, 1.5e5)
 MAP = Effort(0.001, 0.005, 3e4)
 
 
-def _controlled_mean(sums: np.ndarray) -> tuple[float, float]:
-    """The last row's mean and its standard error, less what the other rows, whose mean is 0, explain of it.
+def _controlled_means(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each (row, path) table: the last row's mean and its standard error, less what the others explain.
 
-    A path's growth follows its total noise closely, so this regression saves most of the paths.
+    Their means are 0. A path's growth follows its total noise closely, so this regression saves most paths.
     """
-    count, paths = sums.shape
-    means = sums.sum(axis=1) / paths
-    centred = sums - means[:, None]
-    products = centred @ centred.T
-    if not np.isfinite(products).all():
-        return math.nan, math.nan
+    _, count, paths = sums.shape
+    means = sums.sum(axis=2, keepdims=True) / paths
+    centred = sums - means
+    products = centred @ centred.swapaxes(1, 2)
+    products[failed := ~np.isfinite(products).all(axis=(1, 2))] = 0.0
+    among, with_last, offsets = products[:, :-1, :-1], products[:, :-1, -1:], means[:, :-1]
     # The ridge is for noises that are perfectly correlated, or switched off.
-    inverse = np.linalg.inv(
-        products[:-1, :-1] + (1e-9 * products[:-1, :-1].trace() + 1e-100) * np.eye(count - 1)
-    )
-    slopes = inverse @ products[:-1, -1]
-    spread = max(products[-1, -1] - slopes @ products[:-1, -1], 0.0) / (paths - count)
-    return means[-1] - slopes @ means[:-1], math.sqrt(
-        spread * (1 / paths + means[:-1] @ inverse @ means[:-1])
-    )
+    ridge = 1e-9 * among.trace(axis1=1, axis2=2)[:, None, None] + 1e-100
+    inverse = np.linalg.inv(among + ridge * np.eye(count - 1))
+    slopes = inverse @ with_last
+    spread = (products[:, -1, -1] - (slopes * with_last).sum(axis=(1, 2))).clip(0) / (paths - count)
+    mean = means[:, -1, 0] - (slopes * offsets).sum(axis=(1, 2))
+    error = np.sqrt(spread * (1 / paths + (offsets * (inverse @ offsets)).sum(axis=(1, 2))))
+    return np.where(failed, np.nan, mean), np.where(failed, np.nan, error)
 
 
 class Estimator:
@@ -92,54 +92,68 @@ class Estimator:
             40 / np.maximum(slowest, _SLOWEST * self.rate), np.maximum(200 / self.rate, 30 * period)
         )
 
-    def _starts(self, cell: int, paths: int) -> np.ndarray:
+    def _starts(self, cells: np.ndarray, paths: int) -> np.ndarray:
         """Spread evenly over the host's law, where that is known."""
-        starts = np.zeros((paths, len(self.linear.system.variables)))
+        starts = np.zeros((len(cells), paths, len(self.linear.system.variables)))
         hosts = len(self.linear.free.host)
-        starts[:, :hosts] = self.equilibrium[cell]
+        starts[..., :hosts] = self.equilibrium[cells, None]
         if self.law is not None and self.linear.free.dimension:
-            u = self.law.quantiles(np.arange(0.5, paths) / paths, cell)
-            for k, x in enumerate(self.law.coordinate.host(u, cell)):
-                starts[:, k] = x
-        starts[:, hosts : hosts + self.linear.size] = self.direction[cell]
+            levels = np.arange(0.5, paths) / paths
+            u = np.array([self.law.quantiles(levels, cell) for cell in cells])
+            for k, x in enumerate(self.law.coordinate.host(u, cells)):
+                starts[..., k] = x
+        starts[..., hosts : hosts + self.linear.size] = self.direction[cells, None]
         return starts
 
-    def estimate(self, cell: int, offset: float, effort: Effort, noise: bool = True) -> tuple[float, float]:
-        """Λ and its standard error. `offset` is the exact mean of what the system leaves out."""
-        rate, bias_scale, offset = float(self.rate[cell]), float(self.bias_scale[cell]), float(offset)
+    def _schedule(self, cell: int, offset: float, effort: Effort) -> tuple[float, int, float]:
+        """The step, the number of steps, and the error that no number of paths would remove."""
+        rate, bias_scale = float(self.rate[cell]), float(self.bias_scale[cell])
         smallest_size = abs(offset) - 2 * float(self.noise_rate[cell])
         bias_allowed = effort.bias_share * max(effort.absolute, effort.relative * smallest_size)
         dt = power_of_two_below(min(_COARSEST, math.sqrt(bias_allowed / (bias_scale + 1e-300))) / rate)
-        steps, paths = math.ceil(self.horizon[cell] / dt), effort.first_paths
+        steps, affordable = math.ceil(self.horizon[cell] / dt), effort.path_steps / effort.first_paths
         # A small budget buys a coarser step first, and then a shorter run.
-        affordable = effort.path_steps / paths
         while steps > affordable and 2 * dt * rate <= _COARSEST:
             dt, steps = 2 * dt, -(-steps // 2)
         cut_short = steps > 2 * affordable or self.too_slow[cell]
         steps = int(min(steps, 2 * affordable))
-        begin, end = dt * int(_BURN_IN * steps), dt * steps
-        times = np.array([begin, end])
-        parameters = np.concatenate([self.parameters[cell], [(begin + end) / 2, (end - begin) / 2, noise]])
-        known_error = bias_scale * (rate * dt) ** 2 + (1 / end if cut_short else 0.0)
+        return dt, steps, bias_scale * (rate * dt) ** 2 + (1 / (dt * steps) if cut_short else 0.0)
 
-        while True:
-            starts = self._starts(cell, paths)
-            run = integrate(
-                self.linear.system,
-                parameters,
-                starts,
-                times,
-                dt=dt,
-                paths=paths,
-                seed=SEED,
-                noise=noise,
-                reuse_noise=True,
-            )
-            sums = run.values[len(self.linear.free.host) + self.linear.size :]
-            mean, error = _controlled_mean(sums[:, 1] - sums[:, 0])
-            value, error = offset + mean / (end - begin), error / (end - begin)
-            target = 0.8 * max(effort.absolute, effort.relative * abs(value))
-            wanted = min(1.3 * paths * (error / target) ** 2, effort.path_steps / steps)
-            if not (error > target and wanted > paths and effort.path_steps / steps >= paths + FIRST_PATHS):
-                return value, math.hypot(error, known_error)
-            paths = FIRST_PATHS * math.ceil(wanted / FIRST_PATHS)
+    def _measure(
+        self, cells: np.ndarray, dt: np.ndarray, steps: np.ndarray, paths: int, noise: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        begin, end = dt * np.floor(_BURN_IN * steps), dt * steps
+        window = [(begin + end) / 2, (end - begin) / 2, np.full(len(cells), noise)]
+        runs = integrate_each(
+            self.linear.system,
+            np.column_stack([self.parameters[cells], *window]),
+            self._starts(cells, paths),
+            np.column_stack([begin, end]),
+            dt=dt,
+            paths=paths,
+            seed=SEED,
+            noise=noise,
+            reuse_noise=paths <= FULL.first_paths,
+        )
+        sums = runs.values[:, len(self.linear.free.host) + self.linear.size :]
+        mean, error = _controlled_means(sums[:, :, 1] - sums[:, :, 0])
+        return mean / (end - begin), error / (end - begin)
+
+    def estimate(
+        self, cells: np.ndarray, offsets: np.ndarray, effort: Effort, noise: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Λ and its standard error in these cells. `offsets` are the exact means of what the system omits."""
+        schedules = [self._schedule(*pair, effort) for pair in zip(cells, offsets.tolist(), strict=True)]
+        dt, steps, known_error = np.array(schedules).T
+        paths, affordable = np.full(len(cells), effort.first_paths), effort.path_steps / steps
+        value, error, unfinished = np.empty(len(cells)), np.empty(len(cells)), np.ones(len(cells), dtype=bool)
+        while unfinished.any():
+            count = int(paths[unfinished].min())
+            now = np.flatnonzero(unfinished & (paths == count))[: _PATHS_AT_ONCE // count + 1]
+            mean, error[now] = self._measure(cells[now], dt[now], steps[now], count, noise)
+            value[now] = offsets[now] + mean
+            target = 0.8 * np.maximum(effort.absolute, effort.relative * np.abs(value[now]))
+            wanted = np.minimum(1.3 * count * (error[now] / target) ** 2, affordable[now])
+            more = (error[now] > target) & (wanted > count) & (affordable[now] >= count + FIRST_PATHS)
+            unfinished[now], paths[now[more]] = more, FIRST_PATHS * np.ceil(wanted[more] / FIRST_PATHS)
+        return value, np.hypot(error, known_error)

@@ -34,11 +34,20 @@ def pieces(side: int) -> list[np.ndarray]:
     return found
 
 
+@functools.lru_cache(maxsize=4)
+def _grid(
+    scenario: Scenario, axes: tuple[tuple[str, tuple[float, ...]], ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Checking the values takes as long as a piece, so it is done once for all of them."""
+    return grid_cells(scenario, {name: np.array(values) for name, values in axes})
+
+
 def evaluate_piece(
     scenario: Scenario, paper: Paper | None, axes: Mapping[str, np.ndarray], piece: np.ndarray
 ) -> np.ndarray:
     """Rows: RATE, ERROR, R0, then whether each criterion applies. `axes` names the vertical one first."""
-    cells, problems = (part[piece] for part in grid_cells(scenario, axes))
+    grid = _grid(scenario, tuple((name, tuple(values)) for name, values in axes.items()))
+    cells, problems = (part[piece] for part in grid)
     found = invasion(scenario.model, cells, MAP)
     criteria = evaluate_criteria(scenario.model, paper, cells, found.R0, found.law).criteria
     rows = [found.rate, found.error, found.R0, *(np.broadcast_to(c.applies, len(cells)) for c in criteria)]

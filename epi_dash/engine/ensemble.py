@@ -1,28 +1,22 @@
 """Runs many paths of a system."""
 
-import ctypes
 import functools
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from epi_dash.engine import kernels, tapes
 from epi_dash.engine import layout as at
 from epi_dash.engine.algebra import Formulas
-from epi_dash.engine.layout import LANES
+from epi_dash.engine.launch import Launch
 from epi_dash.engine.system import System
-from epi_dash.engine.threads import for_each, thread_count
 
 SPARE_STEPS = 20_000  # substeps that any path may take, enough for an excursion over many decades
 SPARE_PER_STEP = 32
 SMALLEST_STEP = 2.0 ** (at.ROOT_LEVEL - at.MAX_HEIGHT + 2)
-_PATH_STEPS_PER_CALL = 4_000_000
-
-_Run = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 12, ctypes.c_int64, ctypes.c_int64)
-_NO_TAPE = np.empty((0, 0), dtype=np.float32)
 
 
 @dataclass(frozen=True)
@@ -39,56 +33,28 @@ def power_of_two_below(step: float) -> float:
     return math.ldexp(0.5, math.frexp(max(step, SMALLEST_STEP))[1])
 
 
-def _aligned(*shape: int, dtype: type = np.float64) -> np.ndarray:
-    size = math.prod(shape)
-    buffer: np.ndarray = np.empty(size + 16, dtype)
-    return buffer[-buffer.ctypes.data % 64 // buffer.itemsize :][:size].reshape(shape)
-
-
 @functools.lru_cache(maxsize=64)
 def _correlation(system: System) -> Formulas:
     return Formulas(system.parameters, [rho for row in system.correlation for rho in row])
 
 
-def _with_mixing(system: System, parameters: Sequence[float] | np.ndarray) -> np.ndarray:
-    """Appends the symmetric root of the correlations: unlike Cholesky's, it moves smoothly up to ρ = ±1."""
+def _mixing(system: System, parameters: np.ndarray) -> np.ndarray:
+    """The symmetric root of the correlations: unlike Cholesky's, it moves smoothly up to ρ = ±1."""
+    runs, size = len(parameters), system.noises
     if not system.correlated:
-        return np.array([*parameters, 0.0], dtype=float)
-    spread, axes = np.linalg.eigh(np.reshape(_correlation(system)(*parameters), (system.noises,) * 2))
-    return np.concatenate([parameters, ((axes * np.sqrt(spread.clip(0))) @ axes.T).ravel()])
+        return np.empty((runs, 0))
+    matrices = np.broadcast_to(_correlation(system).stacked(*parameters.T), (runs, size**2))
+    spread, axes = np.linalg.eigh(matrices.reshape(runs, size, size))
+    return ((axes * np.sqrt(spread.clip(0))[:, None]) @ axes.swapaxes(1, 2)).reshape(runs, -1)
 
 
-def _on_steps(times: np.ndarray, dt: float) -> tuple[np.ndarray, np.ndarray]:
-    position = times / dt
-    nearest = np.rint(position)
-    position = np.where(np.abs(position - nearest) <= 1e-12 * nearest, nearest, position)
-    return position.astype(np.int64), position % 1
-
-
-def _in_blocks(start: Sequence[float] | np.ndarray, blocks: int) -> np.ndarray:
-    """(block, variable, lane). Spare lanes repeat the last path."""
-    given = np.asarray(start, dtype=float)
-    rows = np.empty((blocks * LANES, given.shape[-1]))
-    rows[:] = given if given.ndim == 1 else given[-1]
-    if given.ndim > 1:
-        rows[: len(given)] = given[: len(rows)]
-    return rows.reshape(blocks, LANES, -1).transpose(0, 2, 1).copy()
-
-
-def _blocks_per_call(blocks: int, steps: int) -> int:
-    """Short calls balance the threads and let Ctrl-C through, but each has a fixed cost."""
-    threads, block_work = thread_count(), LANES * steps
-    share = max(-(-blocks // (8 * threads)), 100_000 // block_work) if threads > 1 else blocks
-    return max(1, min(share, _PATH_STEPS_PER_CALL // block_work))
-
-
-def integrate(
+def integrate_each(
     system: System,
-    parameters: Sequence[float] | np.ndarray,
-    start: Sequence[float] | np.ndarray,
+    parameters: np.ndarray,
+    starts: np.ndarray,
     times: np.ndarray,
     *,
-    dt: float,
+    dt: np.ndarray,
     paths: int,
     seed: int,
     first_path: int = 0,
@@ -101,75 +67,40 @@ def integrate(
     spare_steps: float = SPARE_STEPS,
     spare_per_step: float = SPARE_PER_STEP,
 ) -> Ensemble:
-    """The paths from `first_path` on, at the rising `times`. `start` is (variable,) or (path, variable).
+    """Several runs of the paths from `first_path` on. Every array, in and out, has a first axis of runs.
 
-    That many `details` follow the sum of the `watched` variables. `rescale` keeps that sum from underflowing,
-    which is right only if their equations are linear near zero. `reuse_noise` changes no number: it is for
-    callers that will come back with the same seed and step.
+    `starts` is (run, path, variable), with one path if all start alike, and `times` rise. That many `details`
+    follow the sum of the `watched` variables. `rescale` keeps that sum from underflowing, which is right only
+    if their equations are linear near zero. `reuse_noise` changes no number: it is for callers that will come
+    back with the same seed and step.
     """
-    if not SMALLEST_STEP <= dt < math.inf:
+    if not all(SMALLEST_STEP <= step < math.inf for step in dt.tolist()):
         raise ValueError(f"The step {dt} is out of range.")
-    driver, kernel = kernels.load([kernels.DRIVER, (system, scheme)])
-    run = _Run(driver.library.address("run"))
-    n, blocks = len(system.variables), -(-paths // LANES)
-    sample_steps, sample_fractions = _on_steps(np.asarray(times, dtype=float), dt)
-    steps = int(sample_steps[-1])
-
-    starts = _in_blocks(start, blocks)
-    out = _aligned(n + details, len(times), blocks * LANES)
-    reports = np.zeros((blocks, at.REPORT_ROWS, LANES))
-    reports[:, at.FIRST_FLAGGED] = np.inf
-    reals = np.concatenate([[dt, noise, spare_steps, spare_per_step], _with_mixing(system, parameters)])
-
-    tape_shape = (blocks, (steps // at.BATCH + 1) * at.BATCH, at.noise_width(system.noises), LANES)
-    tape_key = (
-        seed,
-        dt,
-        first_path,
-        tape_shape[2],
-        blocks == 1,
-    )  # short, wide runs apart from long, narrow ones
-    taped = reuse_noise and noise and 0 < 4 * math.prod(tape_shape) <= tapes.LONGEST_BYTES
-    tape = tapes.find(tape_key, tape_shape) if taped else None
-    replay = tape is not None
-    if tape is None:
-        tape = _aligned(*tape_shape, dtype=np.float32) if taped else _NO_TAPE
-
     settings = {
-        at.STEP_FUNCTION: kernel.library.address("step"),
-        at.PREPARE_FUNCTION: kernel.library.address("prepare"),
-        at.VARIABLES: n,
-        at.NOISES: system.noises,
         at.FIRST_PATH: first_path,
-        at.TAPE_STEPS: tape.shape[1],
-        at.REPLAY: replay,
-        at.COLUMNS: blocks * LANES,
-        at.STEPS: steps,
-        at.SAMPLES: len(times),
-        at.LEVEL: math.frexp(dt)[1],
         at.SEED: seed,
         at.RESCALE: rescale and len(watched) > 0,
-        at.FLOORS: bool(system.floored),
         at.DETAILS: details,
-        at.CONSTANTS: kernel.constant_count,
-        at.WATCHED: len(watched),
     }
-    ints = np.array([*(settings[k] for k in range(at.WATCHED_LIST)), *watched], dtype=np.int64)
-    shared = [
-        a.ctypes.data for a in (ints, reals, starts, sample_steps, sample_fractions, tape, out, reports)
-    ]
-    *offsets, size = itertools.accumulate(
-        at.scratch_sizes(n, system.noises, kernel.constant_count), initial=0
-    )
-    per_call = _blocks_per_call(blocks, steps + len(times))
+    mixing, n = _mixing(system, parameters), len(system.variables)
+    reals = np.empty((len(dt), at.PARAMETERS + parameters.shape[1] + mixing.shape[1]))
+    reals[:, at.STEP_SIZE], reals[:, at.NOISE_ON] = dt, noise
+    reals[:, at.SPARE_STEPS], reals[:, at.SPARE_PER_STEP] = spare_steps, spare_per_step
+    reals[:, at.PARAMETERS :] = np.concatenate([parameters, mixing], axis=1)
+    launch = Launch((system, scheme), settings, watched, reals, starts, times, paths)
+    if reuse_noise and noise:
+        launch.run_on_tapes()
+    else:
+        launch.run()
+    out, reports = launch.out[..., :paths], launch.reports.transpose(2, 0, 1, 3)
+    substeps, first_flagged, stalled = reports.reshape(at.REPORT_ROWS, len(dt), -1)[..., :paths]
+    return Ensemble(out[:, :n], out[:, n:], substeps, first_flagged, stalled > 0)
 
-    def run_blocks(first: int) -> None:
-        scratch = np.empty(size + 8)
-        address = (scratch.ctypes.data + 63) & ~63
-        run(*shared, *(address + 8 * offset for offset in offsets), first, min(first + per_call, blocks))
 
-    for_each(run_blocks, range(0, blocks, per_call))
-    if taped and not replay:
-        tapes.keep(tape_key, tape)
-    substeps, first_flagged, stalled = reports.transpose(1, 0, 2).reshape(at.REPORT_ROWS, -1)[:, :paths]
-    return Ensemble(out[:n, :, :paths], out[n:, :, :paths], substeps, first_flagged, stalled > 0)
+def integrate(
+    system: System, parameters: ArrayLike, start: ArrayLike, times: ArrayLike, *, dt: float, **settings: Any
+) -> Ensemble:
+    """One run of `integrate_each`. `start` is (variable,) or (path, variable)."""
+    inputs = (np.array(x, float, ndmin=axes) for x, axes in ((parameters, 2), (start, 3), (times, 2)))
+    runs = integrate_each(system, *inputs, dt=np.array([dt], float), **settings)
+    return Ensemble(*(array[0] for array in vars(runs).values()))

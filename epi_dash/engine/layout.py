@@ -1,5 +1,9 @@
 """The memory layout that the compiled driver and its Python caller share."""
 
+import math
+
+import numpy as np
+
 LANES = 32  # paths stepped together; a "row" is one float64 for each of them
 ALL = (1 << LANES) - 1  # a set of lanes has one bit for each
 MAX_DEPTH = 60  # halvings of one step
@@ -17,6 +21,7 @@ CEILING = 1e100  # a larger value has blown up
     VARIABLES,
     NOISES,
     FIRST_PATH,
+    TAPE_BLOCKS,
     TAPE_STEPS,
     REPLAY,
     COLUMNS,
@@ -30,7 +35,7 @@ CEILING = 1e100  # a larger value has blown up
     CONSTANTS,
     WATCHED,
     WATCHED_LIST,
-) = range(18)
+) = range(19)
 
 # Indices into its real settings, which end with the system's parameters.
 STEP_SIZE, NOISE_ON, SPARE_STEPS, SPARE_PER_STEP, PARAMETERS = range(5)
@@ -42,6 +47,13 @@ DETAIL_CHANNELS = 3
 # What is reported for each path.
 SUBSTEPS, FIRST_FLAGGED, STALLED = range(3)
 REPORT_ROWS = 3
+
+
+def aligned(*shape: int, dtype: type = np.float64) -> np.ndarray:
+    """An empty array that starts on a cache line."""
+    size = math.prod(shape)
+    buffer: np.ndarray = np.empty(size + 16, dtype)
+    return buffer[-buffer.ctypes.data % 64 // buffer.itemsize :][:size].reshape(shape)
 
 
 def noise_width(noises: int) -> int:

@@ -5,31 +5,49 @@ same numbers as drawing it again, which would take over a third of the run.
 """
 
 import threading
-from collections import OrderedDict
 from collections.abc import Hashable
+from dataclasses import dataclass
 
 import numpy as np
 
-LONGEST_BYTES = 48_000_000
+from epi_dash.engine.layout import BATCH, LANES, aligned, noise_width
+
+LARGEST_BYTES = 48_000_000
 TOTAL_BYTES = 120_000_000
 
-_tapes: OrderedDict[Hashable, np.ndarray] = OrderedDict()
+
+@dataclass(frozen=True, eq=False)
+class Tape:
+    motion: Hashable  # whatever decides the increments
+    increments: np.ndarray  # (block, step, noise, lane)
+
+    def covers(self, other: "Tape") -> bool:
+        sizes = zip(self.increments.shape, other.increments.shape, strict=True)
+        return self.motion == other.motion and all(mine >= theirs for mine, theirs in sizes)
+
+
+_kept: list[Tape] = []  # the most recently used last
 _lock = threading.Lock()
 
 
-def find(key: Hashable, shape: tuple[int, ...]) -> np.ndarray | None:
-    """A tape that is at least this large in every direction."""
+def tape_for(motion: Hashable, blocks: int, steps: int, noises: int) -> tuple[Tape, bool]:
+    """A tape, and whether it is recorded already. For a large run it holds only the first blocks."""
+    block = ((steps // BATCH + 1) * BATCH, noise_width(noises), LANES)
+    blocks = min(blocks, LARGEST_BYTES // (4 * block[0] * max(block[1], 1) * LANES))
+    wanted = Tape((motion, block[1]), np.broadcast_to(np.float32(0), (blocks, *block)))
     with _lock:
-        tape = _tapes.get(key)
-        if tape is None or any(has < needs for has, needs in zip(tape.shape, shape, strict=True)):
-            return None
-        _tapes.move_to_end(key)
-        return tape
+        for tape in _kept:
+            if tape.covers(wanted):
+                _kept.remove(tape)
+                _kept.append(tape)
+                return tape, True
+    return Tape(wanted.motion, aligned(blocks, *block, dtype=np.float32)), False
 
 
-def keep(key: Hashable, tape: np.ndarray) -> None:
+def keep(tape: Tape) -> None:
+    if not tape.increments.size:
+        return
     with _lock:
-        _tapes.pop(key, None)
-        _tapes[key] = tape
-        while sum(kept.nbytes for kept in _tapes.values()) > TOTAL_BYTES:
-            _tapes.popitem(last=False)
+        _kept[:] = [*(earlier for earlier in _kept if not tape.covers(earlier)), tape]
+        while sum(kept.increments.nbytes for kept in _kept) > TOTAL_BYTES:
+            del _kept[0]

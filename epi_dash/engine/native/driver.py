@@ -47,9 +47,9 @@ RUN_SIGNATURE = types.void(
     Rows,
     Integers,
     Rows,
+    Rows,
+    Rows,
     NoiseRows,
-    Rows,
-    Rows,
     Rows,
     NoiseRows,
     Rows,
@@ -205,9 +205,9 @@ def run(
     starts: Any,
     sample_steps: Any,
     sample_fractions: Any,
-    tape: Any,
     out: Any,
     reports: Any,
+    tape: Any,
     work: Any,
     noise: Any,
     constants: Any,
@@ -217,7 +217,7 @@ def run(
 ) -> None:
     """Runs blocks of paths. `starts` and `reports` are (block, row, lane); `out` (channel, sample, path).
 
-    A `tape` (block, step, noise, lane), if there is one, receives the increments or, to REPLAY, holds them.
+    `tape` (block, step, noise, lane) receives the first blocks' increments or, to REPLAY, holds them.
     """
     for slot in range(MAX_DEPTH + 2):
         constants[slot * (ints[at.CONSTANTS] + 1)] = 0.0
@@ -232,15 +232,16 @@ def run(
     side_dw, heap = noise, skip(noise, width)
     scratch = skip(heap, 2 * BATCH * width)
     later = skip(scratch, (BATCH + MAX_DEPTH + 1) * width)
-    increments, taped = skip(heap, BATCH * width), ints[at.TAPE_STEPS]
-    drawing = noise_on and not ints[at.REPLAY]
+    leaves = skip(heap, BATCH * width)
     if not noise_on:
         for k in range(BATCH * width * LANES):
-            increments[k] = 0.0
+            leaves[k] = 0.0
 
     for column in range(first_block, end_block):
         path = ints[at.FIRST_PATH] + column * LANES
         report, target = skip(reports, column * at.REPORT_ROWS), skip(out, column)
+        increments, taped = leaves, column < ints[at.TAPE_BLOCKS]
+        drawing = noise_on and not (taped and ints[at.REPLAY])
         for i in range(n):
             store(x, i, load(starts, column * n + i))
         store(details, at.LOG_TOTAL, 0.0)
@@ -258,7 +259,7 @@ def run(
 
             if step % BATCH == 0:
                 if taped:
-                    increments = skip(tape, (column * taped + step) * width)
+                    increments = skip(tape, (column * ints[at.TAPE_STEPS] + step) * width)
                 if drawing:
                     draw_batch(ints, path, step // BATCH, h, increments, heap, later, scratch)
             dw = skip(increments, step % BATCH * width)
