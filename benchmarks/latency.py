@@ -148,7 +148,7 @@ def _refine(browser: Browser, server: Service) -> list[str]:
     dashboard.page.get_by_role("button", name="Refine").click()
     while dashboard.element("job").is_visible():
         peak = max(peak, megabytes(server))
-        time.sleep(0.03)
+        time.sleep(0.2)
     elapsed = time.perf_counter() - start
     assert dashboard.text("paths-title").startswith("100,000")
     dashboard.page.context.close()

@@ -36,9 +36,10 @@ def stolen(before: Any, after: Any) -> str:
 
 
 def megabytes(server: Service) -> float:
-    """Resident, with its workers. Libraries that they share count in each."""
+    """With its workers. On Linux the libraries that they share count once."""
     process = psutil.Process(server.process.pid)
-    return sum(member.memory_info().rss for member in (process, *process.children())) / 1e6
+    sizes = [member.memory_full_info() for member in (process, *process.children())]
+    return sum(getattr(size, "pss", size.rss) for size in sizes) / 1e6
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -44,9 +44,9 @@ def test_help_loads_nothing_heavy():
 )
 def test_serving_is_the_default(run, monkeypatch, line, expected):
     calls = []
-    app = types.SimpleNamespace(run_server=lambda *given: calls.append(given))
+    app = types.SimpleNamespace(create_app=lambda: "app", run_server=lambda *given: calls.append(given))
     monkeypatch.setitem(sys.modules, "epi_dash.web.main", app)
-    assert (run(line)[0], calls) == (0, [expected])
+    assert (run(line)[0], calls) == (0, [(*expected, "app")])
 
 
 def test_warm_asks_for_every_model_and_scheme(run, monkeypatch):

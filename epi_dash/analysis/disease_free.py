@@ -8,10 +8,11 @@ import numpy as np
 import sympy
 
 from epi_dash.analysis.systems import MODELS_KEPT, full_system, indices_of, symbols_of
-from epi_dash.engine.algebra import Formulas, covariance, derivative, divide, is_smooth
+from epi_dash.engine.algebra import Formulas, covariance, divide, is_smooth
 from epi_dash.engine.schemes import forcing_frequencies
 from epi_dash.engine.system import Group
 from epi_dash.language import TIME, Model
+from epi_dash.language.derivative import derivative
 
 NOT_REPLENISHED = (
     "nothing replenishes the susceptibles while nobody is infected, so they have no single resting state"

@@ -11,8 +11,9 @@ from epi_dash.analysis import host_law
 from epi_dash.analysis.disease_free import DiseaseFree, disease_free
 from epi_dash.analysis.host_law import Fate
 from epi_dash.analysis.systems import MODELS_KEPT, cell_of, symbols_of
-from epi_dash.engine.algebra import Formulas, derivative
+from epi_dash.engine.algebra import Formulas
 from epi_dash.language import Scenario
+from epi_dash.language.derivative import derivative
 
 _PHASES = (np.arange(64) + 0.5) / 64
 

@@ -16,7 +16,8 @@ import sympy
 
 from epi_dash.analysis.disease_free import DiseaseFree
 from epi_dash.analysis.systems import MODELS_KEPT
-from epi_dash.engine.algebra import Formulas, derivative, divide
+from epi_dash.engine.algebra import Formulas, divide
+from epi_dash.language.derivative import derivative
 
 REACH = 150.0
 NODES = 513

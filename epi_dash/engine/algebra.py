@@ -102,28 +102,6 @@ def is_smooth(expression: sympy.Expr, variables: Iterable[sympy.Symbol]) -> bool
     return not has_root(expression, among) and not any(kink.free_symbols & among for kink in kinks)
 
 
-def derivative(expression: sympy.Expr, variable: sympy.Symbol) -> sympy.Expr:
-    """Several times faster than `diff`, and reads every value as real."""
-    if variable not in expression.free_symbols:
-        return sympy.S.Zero
-    if expression.is_Symbol:
-        return sympy.S.One
-    args = expression.args
-    slopes = [derivative(arg, variable) for arg in args]
-    if expression.is_Add:
-        return sympy.Add(*slopes)
-    if expression.is_Mul:
-        return sympy.Add(*(sympy.Mul(*args[:k], s, *args[k + 1 :]) for k, s in enumerate(slopes) if s != 0))
-    if expression.is_Pow:
-        through_base = args[1] * args[0] ** (args[1] - 1) * slopes[0]
-        return through_base + (expression * sympy.log(args[0]) * slopes[1] if slopes[1] != 0 else 0)
-    if isinstance(expression, sympy.Abs):
-        return sympy.sign(args[0]) * slopes[0]
-    if isinstance(expression, sympy.sign | sympy.Heaviside):
-        return sympy.S.Zero
-    return sympy.Add(*(expression.fdiff(k + 1) * s for k, s in enumerate(slopes) if s != 0))
-
-
 _FUNCTIONS: dict[type, Callable[..., Any]] = {
     sympy.exp: np.exp,
     sympy.log: np.log,

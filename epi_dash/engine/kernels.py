@@ -22,6 +22,7 @@ from epi_dash.engine.codegen import constant_count, kernel_source
 from epi_dash.engine.machine import Library, processor
 from epi_dash.engine.system import System
 from epi_dash.errors import InputError
+from epi_dash.language import derivative
 from epi_dash.processes import module_command, module_environment
 from epi_dash.storage import private_directory, write_atomically
 
@@ -57,7 +58,7 @@ def _capacity() -> int:
 def _toolchain() -> str:
     """Everything besides the system that decides the object code."""
     digest = hashlib.sha256(repr((processor(), sys.platform, importlib.metadata.version("numba"))).encode())
-    for file in sorted(Path(__file__).parent.rglob("*.py")):
+    for file in [*sorted(Path(__file__).parent.rglob("*.py")), Path(derivative.__file__)]:
         digest.update(file.read_bytes())
     return digest.hexdigest()
 

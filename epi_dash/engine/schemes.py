@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 
 import sympy
 
-from epi_dash.engine.algebra import covariance, derivative, divide, is_smooth, nested, node_count, renamed
+from epi_dash.engine.algebra import covariance, divide, is_smooth, nested, node_count, renamed
 from epi_dash.engine.system import System
 from epi_dash.errors import InputError
 from epi_dash.language import TIME
+from epi_dash.language.derivative import derivative
 
 H = sympy.Symbol("h", real=True)  # the step
 HV = sympy.Symbol("hv", real=True)  # the variance of a Brownian increment: h, or 0 in a noise-free run

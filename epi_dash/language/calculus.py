@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import sympy
 
 from epi_dash.language import algebra
+from epi_dash.language.derivative import derivative
 from epi_dash.language.evaluate import Program, Undefined
 
 Matrix = Sequence[Sequence[sympy.Expr]]
@@ -27,35 +28,19 @@ def ito_correction(
                 (rho, other) for rho, other in zip(rhos, others, strict=True) if rho != 0 and other != 0
             ]
             if driving and coefficient.has(state):
-                slope = gauge.check(_derivative(coefficient, state))
+                slope = gauge.check(_smooth_slope(coefficient, state))
                 terms += [sympy.Mul(sympy.S.Half, rho, other, slope) for rho, other in driving]
                 gauge.check_total(terms)
     return sympy.Add(*terms)
 
 
-def _derivative(expression: sympy.Expr, x: sympy.Symbol) -> sympy.Expr:
-    """Sympy's own writes (x^a)′ as a·x^a/x, which is undefined at x = 0."""
-    if not expression.has(x):
-        return sympy.S.Zero
-    if expression == x:
-        return sympy.S.One
-    if isinstance(expression, algebra.KINKED):
+def _smooth_slope(expression: sympy.Expr, x: sympy.Symbol) -> sympy.Expr:
+    if any(kink.has(x) for kink in expression.atoms(*algebra.KINKED)):
         raise algebra.Unusable(
             "Stratonovich noise must be smooth, but this noise has min, max or abs of a noisy compartment.",
             "Use a smooth expression, or write the model in its Itô form.",
         )
-    parts = expression.args
-    slopes = [_derivative(part, x) for part in parts]
-    if expression.is_Add:
-        return sympy.Add(*slopes)
-    if expression.is_Mul:
-        varying = [(i, slope) for i, slope in enumerate(slopes) if slope != 0]
-        return sympy.Add(*(sympy.Mul(*parts[:i], slope, *parts[i + 1 :]) for i, slope in varying))
-    if expression.is_Pow:
-        base, exponent = parts
-        slope = sympy.Mul(exponent, base ** (exponent - 1), slopes[0])
-        return slope if slopes[1] == 0 else slope + expression * sympy.log(base) * slopes[1]
-    return expression.fdiff() * slopes[0]
+    return derivative(expression, x)
 
 
 def is_homogeneous(

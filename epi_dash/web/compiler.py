@@ -10,8 +10,7 @@ from concurrent.futures import Future, wait
 from epi_dash.analysis.compiling import compile_model, is_compiled
 from epi_dash.analysis.lyapunov import MAP
 from epi_dash.analysis.simulation import plan_run
-from epi_dash.analysis.summaries.digest import Batch
-from epi_dash.analysis.summaries.overview import overview
+from epi_dash.analysis.summaries.digest import SAMPLES
 from epi_dash.analysis.thresholds import find_thresholds
 from epi_dash.catalog import BUILT_IN, catalog_model, paper_for
 from epi_dash.language import Model, make_scenario
@@ -84,7 +83,8 @@ def rehearse(model: Model) -> None:
     """Derives the formulas that a first view needs, so that no visitor waits for that."""
     scenario = make_scenario(model)
     find_thresholds(scenario, paper_for(model), MAP)
-    overview(Batch.simulate(plan_run(scenario, Limits(), paths=2)), burn_in=0.5)
+    plan = plan_run(scenario, Limits())
+    plan.run(plan.step_times(SAMPLES), noise=False)
 
 
 def _compile_built_ins() -> None:

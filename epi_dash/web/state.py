@@ -11,7 +11,7 @@ from epi_dash.catalog import MODEL_IDS, catalog_model
 from epi_dash.errors import InputError
 from epi_dash.language import Model, Scenario, make_scenario, parse_model, parse_number
 from epi_dash.language.errors import choose_from, closest, quoted
-from epi_dash.language.names import fold
+from epi_dash.language.names import declared_spelling
 from epi_dash.web.links import FORMAT, unpack_text
 from epi_dash.web.serving import Settings
 
@@ -109,8 +109,8 @@ def _scenario(raw: Mapping[str, str], prefix: str, settings: Settings) -> Scenar
     try:
         return make_scenario(model, preset, values)
     except InputError as error:
-        blamed = [name for name in values if fold(name) == fold(error.field or "")] or list(values)[-1:]
-        raise InputError(str(error), start + blamed[0] if blamed else f"{prefix}model") from None
+        blamed = declared_spelling(error.field or "", values) or next(reversed(values), None)
+        raise InputError(str(error), start + blamed if blamed is not None else f"{prefix}model") from None
 
 
 def _pair(raw: Mapping[str, str], stem: str, names: list[str], preferred: Iterable[str]) -> tuple[str, str]:
@@ -215,9 +215,8 @@ def open_state(pairs: Sequence[tuple[str, str]], settings: Settings) -> tuple[Pa
 def _canonical(state: PageState, settings: Settings) -> PageState:
     """Names the model and its first preset if the link did not, and spells each name as the model does."""
     raw = {"v": str(FORMAT), "model": HOME["model"], **state.raw}
-    spelling = {f"set.{fold(name)}": f"set.{name}" for name in state.model.quantities}
     raw = {
-        spelling.get(f"set.{fold(key[4:])}", key) if key.startswith("set.") else key: text
+        f"set.{declared_spelling(key[4:], state.model.quantities)}" if key.startswith("set.") else key: text
         for key, text in raw.items()
     }
     own = make_scenario(state.model).values

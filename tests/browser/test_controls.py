@@ -82,6 +82,26 @@ def test_plotly_takes_over_the_sketch_without_a_jump(visit, query):
         assert plot.evaluate(LARGEST_BLOCK_DIFFERENCE) < 0.25
 
 
+def test_a_repaint_keeps_focus_and_equals_a_fresh_page(visit):
+    dashboard = visit()
+    dashboard.page.locator("#gauges dfn").first.focus()
+    for position in (0.05, 1.3, 0.3):
+        dashboard.element("slider-set.sigma11").evaluate(
+            """(slider, position) => {
+                slider.value = position;
+                slider.dispatchEvent(new Event("change", { bubbles: true }));
+            }""",
+            position,
+        )
+        dashboard.ready()
+    assert dashboard.page.evaluate("document.activeElement.matches('#gauges dfn')")
+    dashboard.page.keyboard.press("Escape")
+    fresh = visit(f"set.sigma11={dashboard.state['set.sigma11']}")
+    same = "(element, html) => element.isEqualNode(Object.assign(element.cloneNode(), { innerHTML: html }))"
+    for part in ("verdict", "gauges", "overview-notes", "law"):
+        assert dashboard.element(part).evaluate(same, fresh.element(part).inner_html()), part
+
+
 def test_a_burst_of_moves_makes_two_requests(visit):
     dashboard = visit()
     dashboard.requests.clear()

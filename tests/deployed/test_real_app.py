@@ -16,7 +16,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.services import ROOT, free_port, gunicorn, redis_server, running, serving
+from tests.services import ROOT, free_port, gunicorn, redis_server, running, serving, wait_until
 
 STATES = [{"model": "sei", "set.beta": str(0.5 + k / 20), "paths": "200"} for k in range(12)]
 
@@ -34,6 +34,13 @@ def ask(service, route, **body):
 def views(service, states=STATES):
     with ThreadPoolExecutor(6) as pool:
         return list(pool.map(lambda state: ask(service, "view", state=state), states))
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 @pytest.fixture(scope="module")
@@ -62,6 +69,29 @@ def test_gunicorn_gives_a_lone_users_numbers_also_after_a_worker_is_killed(
         worker.send_signal(signal.SIGKILL)
         worker.wait(30)
         assert views(service) == expected
+
+
+def test_worker_processes_give_the_same_answers_survive_kills_and_end_with_the_server(
+    tmp_path, no_results, expected
+):
+    with serving(tmp_path, cache_dir=no_results, workers="on") as service:
+        service.wait_until_ready()
+        server = psutil.Process(service.process.pid)
+        workers = server.children()
+        assert sorted(worker.nice() > server.nice() for worker in workers) == [False, False, True]
+        assert views(service, STATES[:8]) == expected[:8]
+        status, content = ask(service, "view", state={"model": "sei", "t_end": "1e11"})
+        assert (status, json.loads(content)["field"]) == (400, "t_end")
+        for worker in workers:
+            worker.kill()
+        assert views(service) == expected
+        assert ask(service, "job/map", state=STATES[0])[0] == 200
+        replacements = [child for child in server.children() if child.status() != psutil.STATUS_ZOMBIE]
+        assert replacements and not set(replacements) & set(workers)
+        server.kill()
+        wait_until(lambda: all(map(has_ended, replacements)))
+    assert "worker process died" in service.log.read_text()
+    assert "Traceback" not in service.log.read_text()
 
 
 def test_a_redis_that_goes_away_costs_only_a_log_line(tmp_path, no_results, expected):

@@ -14,7 +14,7 @@ import pytest
 import sympy
 
 import epi_dash as ed
-from epi_dash.engine import ensemble, kernels
+from epi_dash.engine import kernels, launch
 from tests.engine.engine_cases import BROWNIAN, brownian, free_system
 
 REQUEST = (BROWNIAN, "euler")
@@ -151,12 +151,12 @@ def test_eviction_unmaps_the_machine_code(cache):
 
 
 def test_a_kernel_evicted_while_in_use_stays_loaded(cache, monkeypatch):
-    def evict_first(function, items, for_each=ensemble.for_each):
+    def evict_first(function, items, for_each=launch.for_each):
         kernels._loaded.clear()
         gc.collect()
         for_each(function, items)
 
-    monkeypatch.setattr(ensemble, "for_each", evict_first)
+    monkeypatch.setattr(launch, "for_each", evict_first)
     cache.check_after_restart(compilations=2)
 
 

@@ -1,5 +1,7 @@
 import multiprocessing
 import os
+import platform
+import subprocess
 import sys
 import threading
 import time
@@ -14,6 +16,7 @@ from epi_dash.engine import kernels
 from epi_dash.engine.threads import for_each
 from epi_dash.limits import Limits
 from tests.engine.engine_cases import stacked
+from tests.services import ROOT
 
 HALVING = ed.scenario("sei", "example-5.2")  # its paths halve their steps, each at its own moments
 GENTLE = ed.scenario("seirs", "example-7.2")
@@ -93,6 +96,15 @@ def test_a_fork_after_use_gives_the_same_numbers_even_if_a_thread_was_loading():
     loading.wait()
     with multiprocessing.get_context("fork").Pool(1) as pool:
         np.testing.assert_array_equal(pool.apply_async(paths_of).get(timeout=60), expected)
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="names an x86 processor")
+def test_the_oldest_processor_with_its_narrow_registers_gives_the_same_paths(tmp_path):
+    script = f"import numpy, sys, {__name__} as here; numpy.save(sys.argv[1], here.paths_of(t_end=12))"
+    environment = os.environ | {"NUMBA_CPU_NAME": "x86-64"}
+    subprocess.run([sys.executable, "-c", script, tmp_path / "paths"], check=True, cwd=ROOT, env=environment)
+    # Without fused multiply-add the float32 noise rounds otherwise; a lane out of place would differ wholly.
+    np.testing.assert_allclose(np.load(tmp_path / "paths.npy"), paths_of(t_end=12), rtol=1e-2)
 
 
 def test_the_caller_keeps_its_denormals():

@@ -33,7 +33,7 @@ class Settings:
     redis_url: str | None = field(default=None, repr=False)  # may hold a password
     max_body_bytes: int = 1_000_000
     workers: bool = True
-    concurrency: int = min(max(os.cpu_count() or 1, 2), 4)
+    concurrency: int = 2
     queue_length: int = 32
     queue_seconds: float = 2.0
     limits: Limits = WEB_LIMITS

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 _RESTART_SECONDS = 1.0
 _NICENESS = 10
-_BROKEN = (OSError, EOFError, pickle.UnpicklingError)
+_BROKEN = (OSError, ValueError, EOFError, pickle.UnpicklingError)
 
 
 class _Worker:
@@ -53,9 +53,8 @@ class _Worker:
         return pickle.load(self.process.stdout)
 
     def stop(self) -> None:
-        self.process.kill()
-        with contextlib.suppress(OSError, ValueError):
-            self.process.communicate()
+        with contextlib.suppress(OSError), self.process:  # leaving it closes the pipes and waits
+            self.process.kill()
 
 
 class Workers:
@@ -104,7 +103,7 @@ class Workers:
     def close(self) -> None:
         self._closed = True
         for worker in list(self._all):
-            worker.process.kill()
+            worker.stop()
 
     def _discard(self, worker: _Worker, what: str) -> None:
         self._all.discard(worker)
