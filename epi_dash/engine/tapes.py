@@ -13,7 +13,7 @@ import numpy as np
 from epi_dash.engine.layout import BATCH, LANES, aligned, noise_width
 
 LARGEST_BYTES = 48_000_000
-TOTAL_BYTES = 120_000_000
+TOTAL_BYTES = 160_000_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from flask import Flask
 
-from epi_dash.analysis.lyapunov import FULL, QUICK, Effort
+from epi_dash.analysis.lyapunov import FULL, QUICK
 from epi_dash.analysis.simulation import Plan, plan_run
 from epi_dash.analysis.summaries.digest import SAMPLES, Batch, Digest
 from epi_dash.analysis.thresholds import Thresholds, find_thresholds
@@ -77,6 +77,8 @@ class Results:
         self.settings, self.admission = settings, Admission(settings)
         self.cache = ResultCache(server or Flask(__name__), settings)
         self.compiler = Compiler(self.admission)
+        # Not in the shared cache, where keeping one would cost half as much as finding it.
+        self._quick_thresholds = functools.lru_cache(maxsize=128)(self._estimate_quickly)
         # Whole ensembles are too large for the shared cache; the last few stay here for a change of tab.
         self._recent: OrderedDict[str, Batch] = OrderedDict()
         self._lock = threading.Lock()
@@ -100,17 +102,21 @@ class Results:
 
     def thresholds(self, scenario: Scenario, thorough: bool = False) -> Thresholds:
         """A quick estimate, or a thorough one where that is asked for and the quick one falls short."""
+        quick = self._quick_thresholds(scenario)
+        if not thorough or quick.precise:
+            return quick
 
-        def at(effort: Effort, long: bool) -> Thresholds:
-            def compute() -> bytes:
-                found = find_thresholds(scenario, paper_for(scenario.model), effort)
-                return json.dumps(found, default=vars).encode()
+        def compute() -> bytes:
+            return json.dumps(
+                find_thresholds(scenario, paper_for(scenario.model), _THOROUGH), default=vars
+            ).encode()
 
-            content = self._cached(self.cache.key("thresholds", identity(scenario), effort), compute, long)
-            return Thresholds.from_dict(json.loads(content))
+        key = self.cache.key("thresholds", identity(scenario))
+        return Thresholds.from_dict(json.loads(self._cached(key, compute, long=True)))
 
-        quick = at(QUICK, long=False)
-        return at(_THOROUGH, long=True) if thorough and not quick.precise else quick
+    def _estimate_quickly(self, scenario: Scenario) -> Thresholds:
+        with self.admission.interactive():
+            return find_thresholds(scenario, paper_for(scenario.model), QUICK)
 
     def plan(self, state: PageState, scenario: Scenario | None = None) -> Plan:
         settings = (state.paths, state.t_end, state.dt, state.seed, state.scheme)

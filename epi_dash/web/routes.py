@@ -16,6 +16,7 @@ from epi_dash.web.compiler import Compiling
 from epi_dash.web.controls import controls, numbers
 from epi_dash.web.dispatcher import Dispatcher
 from epi_dash.web.exports import EXPORTS
+from epi_dash.web.serving.flights import Flights
 from epi_dash.web.state import checked_pairs, checked_table, open_state
 from epi_dash.web.tasks import Task, as_json
 from epi_dash.web.views import JOBS
@@ -45,7 +46,7 @@ def _state(body: dict[str, Any]) -> tuple[tuple[str, str], ...]:
 
 
 def api(dispatcher: Dispatcher) -> Blueprint:
-    routes = Blueprint("api", __name__)
+    routes, flights = Blueprint("api", __name__), Flights()
 
     @routes.errorhandler(Compiling)
     def compiling(_: Compiling) -> Response:
@@ -63,7 +64,8 @@ def api(dispatcher: Dispatcher) -> Blueprint:
 
     @routes.post("/open")
     def open_link() -> Response:
-        return _json(opened(checked_pairs(_body().get("pairs"))))
+        pairs = checked_pairs(_body().get("pairs"))
+        return _json(flights.share(pairs, lambda: opened(pairs)))
 
     @routes.post("/view")
     def show() -> Response:

@@ -87,14 +87,23 @@ def test_revalidation_as_the_first_request_does_not_spoil_the_copy(client):
     assert len(client.get(PLOTLY).data) > 1_000_000
 
 
-def test_asset_is_compressed_once_until_it_changes(client, compressions, tmp_path):
-    for text in ("a {}\n" * 200, "b {}\n" * 300):
-        (tmp_path / "page.css").write_text(text)
-        for _ in range(2):
-            assert gzip.decompress(client.get("/assets/page.css", headers=GZIP).data).decode() == text
-    assert len(compressions) == 2
+def test_an_asset_is_compressed_once_and_keeps_its_headers(client, compressions):
+    first, second = (client.get("/assets/page.css", headers=GZIP) for _ in range(2))
+    assert gzip.decompress(second.data) == b"p { color: red }\n" * 100 and len(compressions) == 1
+    assert second.headers == first.headers and "Content-Security-Policy" in second.headers
+    assert (
+        client.get("/assets/page.css", headers={**GZIP, "If-None-Match": first.headers["ETag"]}).status_code
+        == 304
+    )
+    assert client.get("/assets/page.css", headers={"Range": "bytes=0-2"}).data == b"p {"
+
+
+def test_only_real_files_are_kept_and_only_once(client):
+    for path in ("/assets/./page.css", "/elsewhere/assets/page.css"):
+        assert client.get(path).status_code == 200
     assert client.get("/assets/missing.css").status_code == 404
     assert client.get("/_dash-component-suites/dash/missing.js").status_code == 404
+    assert client.application.wsgi_app._kept == {}
 
 
 @pytest.mark.parametrize(("status", "code"), [("ready", 200), ("compiling", 503)])

@@ -60,13 +60,19 @@ def _failed_examples(batch: Batch) -> np.ndarray:
     return single(np.where(before, batch.ensemble.values[:, :, chosen], np.nan).transpose(0, 2, 1))
 
 
+def _bands_and_mean(paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of one compartment, which stays in the processor's cache meanwhile."""
+    mean, ordered = np.einsum("tp->t", paths) / paths.shape[1], single(paths)
+    ordered.sort(axis=-1)
+    return quantiles(ordered, LEVELS), mean
+
+
 @np.errstate(all="ignore")
 def overview(batch: Batch, burn_in: float, like: Digest | None = None) -> Digest:
     """`like` is an earlier digest whose bins this one must share, to be merged into it."""
     plan, ensemble, model = batch.plan, batch.ensemble, batch.plan.scenario.model
     values, times = batch.surviving(ensemble.values), batch.pooled_samples(burn_in)
-    ordered = single(values)
-    ordered.sort(axis=-1)
+    bands, means = zip(*map(_bands_and_mean, values), strict=True)
     pooled = np.array([[row[k] for k in times] for row in values]).reshape(len(values), -1)
     pooled.sort(axis=-1)
     law, _ = exact_law(plan.scenario)
@@ -93,8 +99,8 @@ def overview(batch: Batch, burn_in: float, like: Digest | None = None) -> Digest
         }
     deviations, flagged = pooled - fixed["centre"][:, None], np.isfinite(ensemble.first_flagged)
     averaged = {
-        "quantiles": quantiles(ordered, LEVELS),
-        "mean": values.mean(axis=-1),
+        "quantiles": np.stack(bands, axis=1),
+        "mean": np.array(means),
         "shares": np.array(
             [density.bin_shares(row, *span) for row, span in zip(pooled, fixed["range"], strict=True)]
         ),

@@ -5,6 +5,7 @@ and can be cut off, and the object code can be unloaded again. `null` in place o
 """
 
 import base64
+import gc
 import json
 import sys
 from typing import Any
@@ -60,6 +61,7 @@ def object_code(source: str | None) -> bytes:
 
 
 if __name__ == "__main__":
+    gc.disable()  # the process is short-lived, and looking for garbage would take a sixth of its time
     # Constants lifted out of the short loop over lanes would only be spilled and read back.
     llvm.set_option("", "-disable-machine-licm")
     for text in json.loads(sys.stdin.readline()):  # a fork of the caller may keep the pipe open

@@ -35,6 +35,8 @@ from epi_dash.engine.native.underflow import (
     watched_total,
 )
 
+_STEPS_AHEAD = 4
+
 RUN_SIGNATURE = types.void(
     Integers,
     Rows,
@@ -71,9 +73,6 @@ def record(ints: Any, sample: int, x: Any, details: Any, out: Any) -> None:
         store(out, first + (n + at.LOG_TOTAL) * channel, log(watched_total(ints, x)) - log_boost)
     for k in range(at.LOG_TOTAL + 1, ints[at.DETAILS]):
         store(out, first + (n + k) * channel, load(details, k))
-    # The rows lie far apart, where the processor would not look ahead by itself.
-    for k in range(n + ints[at.DETAILS]):
-        prefetch(out, first + stride + k * channel)
 
 
 def run(
@@ -109,7 +108,7 @@ def run(
     side_dw, heap = noise, skip(noise, width)
     scratch = skip(heap, 2 * BATCH * width)
     later = skip(scratch, (BATCH + MAX_DEPTH + 1) * width)
-    leaves = skip(heap, BATCH * width)
+    leaves, channels = skip(heap, BATCH * width), n + ints[at.DETAILS]
     if not noise_on:
         for k in range(BATCH * width * LANES):
             leaves[k] = 0.0
@@ -126,7 +125,7 @@ def run(
         store(x, n, 0.0)
         if rescale:
             keep_in_range(ints, x, details, ALL)
-        sample, boosted = 0, load(details, at.LOG_TOTAL) > 0.0
+        sample, fetched, boosted = 0, 0, load(details, at.LOG_TOTAL) > 0.0
         for step in range(ints[at.STEPS] + 1):
             if ints[at.DETAILS]:
                 total = watched_total(ints, x)
@@ -173,7 +172,14 @@ def run(
                     )
                     store(report, at.SUBSTEPS, used)
                 record(ints, sample, state, state_details, target)
-                sample += 1
+                sample, fetched = sample + 1, 0
+
+            # Memory is asked for a little at each step, so that it arrives while the arithmetic goes on.
+            for k in range(width if taped else 0):
+                prefetch(dw, _STEPS_AHEAD * width + k)
+            for _ in range(min(2, channels - fetched)):
+                prefetch(target, (fetched * ints[at.SAMPLES] + sample) * (ints[at.COLUMNS] // LANES))
+                fetched += 1
             if step < ints[at.STEPS]:
                 outcome = call_step(step_function, x, trial, known, dw, step * h, ALL)
                 unusual = outcome | (load(trial, n) > fastest_allowed)

@@ -123,17 +123,19 @@ def store(_: Any, rows: Any, row: Any, value: Any) -> Typed:
 
 @intrinsic
 def prefetch(_: Any, rows: Any, row: Any) -> Typed:
-    """Asks for a row that will be written soon. Any address is harmless."""
+    """Asks for a row that will be needed soon. Any address is harmless."""
+    line = 512 // rows.dtype.bitwidth
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         first = builder.gep(arguments[0], [builder.mul(arguments[1], I64(LANES))])
-        kind = ir.FunctionType(ir.VoidType(), [first.type, I32, I32, I32])
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, I32, I32, I32])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        for lane in range(0, LANES, 8):
-            builder.call(function, [builder.gep(first, [I64(lane)]), I32(0), I32(2), I32(1)])
+        for lane in range(0, LANES, line):
+            address = builder.bitcast(builder.gep(first, [I64(lane)]), cgutils.voidptr_t)
+            builder.call(function, [address, I32(0), I32(2), I32(1)])
         return context.get_dummy_value()
 
-    return types.void(Rows, types.int64), lower
+    return types.void(rows, types.int64), lower
 
 
 @intrinsic

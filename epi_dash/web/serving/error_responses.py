@@ -12,6 +12,12 @@ log = logging.getLogger(__name__)
 
 
 def add_error_responses(server: Flask) -> None:
+    from dash.exceptions import DependencyException  # slow to import, and loaded by now
+
+    @server.errorhandler(DependencyException)
+    def unknown_bundle(_: Exception) -> Response:
+        return _failure(404, "There is no such file.")
+
     @server.errorhandler(InputError)
     def bad_input(error: InputError) -> Response:
         return _failure(400, str(error), error.field)

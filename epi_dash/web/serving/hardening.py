@@ -7,6 +7,7 @@ from flask import Flask, Response, abort, request
 from epi_dash.web.serving.compression import add_compression
 from epi_dash.web.serving.error_responses import add_error_responses
 from epi_dash.web.serving.settings import Settings
+from epi_dash.web.serving.static_files import StaticFiles
 
 
 def harden(server: Flask, settings: Settings, script_hashes: Iterable[str] = ()) -> None:
@@ -32,7 +33,7 @@ def harden(server: Flask, settings: Settings, script_hashes: Iterable[str] = ())
             response.headers.setdefault(name, value)
         return response
 
-    add_compression(server)
+    server.wsgi_app = StaticFiles(server.wsgi_app, add_compression(server))  # type: ignore[method-assign]
     add_error_responses(server)
 
 
