@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import threading
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
 from epi_dash.web.results import LongWork, Results
 from epi_dash.web.serving.flights import Flights
@@ -32,19 +32,22 @@ class Dispatcher:
 
     def _answer(self, task: Task) -> bytes:
         # Bad input and missing kernels are told at once, without waiting for a slot.
-        require_kernels(read_state(dict(task.state), self.results.settings), self.results)
-        return self._flights.share(task, lambda: self._admit(task))
+        state = read_state(dict(task.state), self.results.settings)
+        require_kernels(state, self.results)
+        # A change of tab should reach the worker that still has the paths.
+        run = (state.scenario, state.paths, state.t_end, state.dt, state.seed, state.scheme)
+        return self._flights.share(task, lambda: self._admit(task, run if task.kind == "view" else None))
 
-    def _admit(self, task: Task) -> bytes:
+    def _admit(self, task: Task, topic: Hashable) -> bytes:
         with contextlib.suppress(LongWork), self.results.admission.interactive():
-            return self._run(task, brief=True)
+            return self._run(task, topic, brief=True)
         with self.results.admission.background():
-            return self._run(task, brief=False)
+            return self._run(task, topic, brief=False)
 
-    def _run(self, task: Task, brief: bool) -> bytes:
+    def _run(self, task: Task, topic: Hashable, brief: bool) -> bytes:
         message = (task, brief, self.results.admission.computing)
         if workers := self._workers.get(brief):
-            return workers.call(message)
+            return workers.call(message, topic)
         return perform(self.results, *message)
 
     @contextlib.contextmanager

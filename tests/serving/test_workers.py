@@ -31,6 +31,15 @@ def test_a_lone_caller_keeps_meeting_the_same_worker(pool):
     assert not psutil.pid_exists(process)
 
 
+def test_a_topic_returns_to_its_worker(pool):
+    workers = pool()
+    workers.add()
+    first = workers.call("work", "a run")[1]
+    workers.add()
+    assert workers.call("work", "another run")[1] != first
+    assert workers.call("work", "a run")[1] == first
+
+
 def test_low_priority(pool):
     workers = pool(low_priority=True)
     workers.add()

@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from epi_dash.language import Model, Quantity, display_name
 
 Figure = dict[str, Any]
@@ -179,6 +181,13 @@ def name_of(quantity: Quantity, long: bool = False) -> str:
     stem, _, index = display_name(quantity.name).partition("_")
     name = f"{stem}<sub>{index}</sub>" if index else stem
     return f"{name} · {text(quantity.label)}" if long and quantity.label else name
+
+
+def parameter_axis(quantity: Quantity, values: np.ndarray, style: Style, **more: object) -> Figure:
+    ends = np.log10(values[[0, -1]]) if quantity.log else values[[0, -1]]
+    return style.axis(
+        name_of(quantity, long=True), type="log" if quantity.log else "linear", range=ends.tolist(), **more
+    )
 
 
 def time_title(model: Model) -> str:

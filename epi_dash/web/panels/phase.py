@@ -4,7 +4,7 @@ from epi_dash.analysis.simulation import Plan
 from epi_dash.analysis.summaries.digest import Digest
 from epi_dash.analysis.summaries.phase import phase
 from epi_dash.analysis.thresholds import Thresholds
-from epi_dash.web.figures.planes import phase_figure
+from epi_dash.web.figures.phase import phase_figure
 from epi_dash.web.fragments import term
 from epi_dash.web.panels.reply import Reply, notes_html, say, style_of
 from epi_dash.web.results import Results, Summary

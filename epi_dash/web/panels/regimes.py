@@ -9,7 +9,7 @@ from epi_dash.analysis import regimes
 from epi_dash.analysis.tipping import axis_values
 from epi_dash.analysis.wording import number
 from epi_dash.catalog import paper_for
-from epi_dash.web.figures.planes import map_figure
+from epi_dash.web.figures.regimes import map_figure
 from epi_dash.web.fragments import term
 from epi_dash.web.panels.reply import Reply, notes_html, say, style_of
 from epi_dash.web.results import Results, identity

@@ -7,7 +7,7 @@ import numpy as np
 
 from epi_dash.analysis import tipping
 from epi_dash.analysis.wording import number
-from epi_dash.web.figures.planes import tipping_figure
+from epi_dash.web.figures.tipping import tipping_figure
 from epi_dash.web.fragments import symbol, term
 from epi_dash.web.panels.reply import Note, Reply, notes_html, say, style_of
 from epi_dash.web.results import Results, identity

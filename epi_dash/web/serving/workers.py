@@ -8,13 +8,13 @@ import contextlib
 import logging
 import os
 import pickle
-import queue
 import subprocess
 import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Hashable
 from typing import Any
 
 from epi_dash.processes import module_command, module_environment
@@ -29,6 +29,7 @@ _BROKEN = (OSError, ValueError, EOFError, pickle.UnpicklingError)
 
 class _Worker:
     def __init__(self, module: str, low_priority: bool) -> None:
+        self.topics: deque[Hashable] = deque(maxlen=4)
         # In a group of its own, so that Ctrl-C reaches only the server, which still needs its answers.
         options: dict[str, Any] = {"process_group": 0}
         if sys.platform == "win32":
@@ -62,8 +63,8 @@ class Workers:
 
     def __init__(self, module: str, setup: object, patience: float, low_priority: bool = False) -> None:
         self._module, self._setup, self._patience, self._low_priority = module, setup, patience, low_priority
-        # Last in, first out: a lone user keeps meeting the worker that remembers their last run.
-        self._idle: queue.LifoQueue[_Worker] = queue.LifoQueue()
+        self._idle: list[_Worker] = []
+        self._changed = threading.Condition()
         self._all: set[_Worker] = set()
         self._closed = False
 
@@ -80,22 +81,19 @@ class Workers:
         except _BROKEN:
             self._discard(worker, "failed to start")
             return False
-        self._idle.put(worker)
+        self._release(worker)
         return True
 
-    def call(self, message: object) -> Any:
+    def call(self, message: object, topic: Hashable = None) -> Any:
         """Raises what the worker raised, or Busy if it died or none came free."""
-        try:
-            worker = self._idle.get(timeout=self._patience)
-        except queue.Empty:
-            raise Busy from None
+        worker = self._take(topic)
         try:
             answer = worker.ask(message)
         except _BROKEN:
             self._discard(worker, "died")
             threading.Thread(target=self._replace, daemon=True).start()
             raise Busy from None
-        self._idle.put(worker)
+        self._release(worker)
         if isinstance(answer, Exception):
             raise answer
         return answer
@@ -104,6 +102,22 @@ class Workers:
         self._closed = True
         for worker in list(self._all):
             worker.stop()
+
+    def _take(self, topic: Hashable) -> _Worker:
+        """One that has just dealt with this topic may remember it. Otherwise the last used is the warmest."""
+        with self._changed:
+            if not self._changed.wait_for(lambda: self._idle, self._patience):
+                raise Busy
+            worker = next((worker for worker in self._idle if topic in worker.topics), self._idle[-1])
+            self._idle.remove(worker)
+        if topic is not None and topic not in worker.topics:
+            worker.topics.append(topic)
+        return worker
+
+    def _release(self, worker: _Worker) -> None:
+        with self._changed:
+            self._idle.append(worker)
+            self._changed.notify()
 
     def _discard(self, worker: _Worker, what: str) -> None:
         self._all.discard(worker)

@@ -1,0 +1,105 @@
+"""Λ and the infected level along one parameter."""
+
+import numpy as np
+
+from epi_dash.analysis.invasion import INTERVAL
+from epi_dash.analysis.wording import number
+from epi_dash.language import Scenario
+from epi_dash.web.figures.evidence import infected_name
+from epi_dash.web.figures.style import Figure, Style, faded, parameter_axis
+from epi_dash.web.figures.traces import band, curve, level, packed, points
+
+
+def tipping_figure(
+    scenario: Scenario,
+    name: str,
+    values: np.ndarray,
+    rates: np.ndarray,
+    zeros: np.ndarray,
+    levels: np.ndarray,
+    style: Style,
+) -> Figure:
+    x, (rate, error, calm), quantity = (
+        {"x": packed(values, exact=True)},
+        rates,
+        scenario.model.quantities[name],
+    )
+    marker = {"symbol": "diamond", "size": 12 * style.scale, "color": style.ink}
+    labels = {
+        "mode": "markers+text",
+        "text": [f" {number(zero)}" for zero in zeros],
+        "textposition": "top right",
+    }
+    data = [
+        *band(
+            x,
+            rate - INTERVAL * error,
+            rate + INTERVAL * error,
+            faded(style.ink, 0.2),
+            "± 3 standard errors",
+            showlegend=bool(np.nansum(error)),
+        ),
+        curve(x, calm, style.line(style.muted, 1.4, "dash"), "without noise"),
+        curve(x, rate, style.line(style.ink, 2.2), "Λ"),
+        points(zeros, np.zeros(len(zeros)), marker, "tipping point", **labels),
+        *band(
+            x, levels[0], levels[2], faded(style.persistence, 0.18), "95 % of the infected level", yaxis="y2"
+        ),
+        curve(x, levels[1], style.line(style.persistence, 2.2), "median", yaxis="y2"),
+    ]
+    finite = rate[np.isfinite(rate)]
+    # Λ may dive towards −∞; the part near zero is what matters.
+    high = max(
+        finite.max(initial=0), np.nan_to_num(calm, posinf=0).max(), 0.15 * -finite.min(initial=0), 1e-9
+    )
+    low = max(
+        min(finite.min(initial=0), -0.15 * high),
+        -4 * max(high, np.median(np.abs(finite)) if finite.size else 0),
+    )
+    tint = {
+        "type": "rect",
+        "xref": "x domain",
+        "x0": 0,
+        "x1": 1,
+        "yref": "y",
+        "y0": 0,
+        "line": {"width": 0},
+        "layer": "below",
+    }
+    shapes = [
+        {
+            **tint,
+            "y1": 1.15 * high,
+            "fillcolor": faded(style.persistence, 0.08),
+            "label": {"text": "persists", "textposition": "bottom right"},
+        },
+        {
+            **tint,
+            "y1": 1.15 * low,
+            "fillcolor": faded(style.extinction, 0.08),
+            "label": {"text": "dies out", "textposition": "top left"},
+        },
+        level(0, style.line(style.muted, 1)),
+        {
+            **level(scenario.values[name], style.line(style.muted, 1.5, "dot"), vertical=True),
+            "yref": "paper",
+            "label": {
+                "text": " now",
+                "textposition": "start",
+                "textangle": 0,
+                "xanchor": "left",
+                "yanchor": "bottom",
+            },
+        },
+    ]
+    layout = style.with_legend(
+        left=64,
+        xaxis=parameter_axis(quantity, values, style, anchor="y2"),
+        yaxis=style.axis("invasion rate Λ", domain=[0.46, 1], range=[1.15 * low, 1.15 * high]),
+        yaxis2=style.axis(
+            f"{infected_name(scenario.model)} after burn-in", domain=[0, 0.4], rangemode="tozero"
+        ),
+        shapes=shapes,
+        hovermode="x",
+    )
+    return {"data": data, "layout": layout}
