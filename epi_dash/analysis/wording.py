@@ -30,6 +30,11 @@ def signed(value: float, error: float = 0.0, digits: int = 3) -> str:
     return ("+" if value > 0 else "") + number(value, digits)
 
 
+def with_error(value: float, error: float) -> str:
+    """To as many digits as the standard error supports."""
+    return signed(value, error, 6) + (f" ± {number(error, 1)}" if error else "")
+
+
 def span(time: float, unit: str) -> str:
     unit = unit or "time unit"
     amount = number(time, 2 if time < 100 else 3)

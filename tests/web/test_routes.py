@@ -198,6 +198,12 @@ def test_tipping_points_are_given_as_numbers(client):
     assert "σ₂ = 0.318551. Above it the disease dies out" in words(replies[-1], "tipping-notes")
 
 
+def test_a_simulated_tipping_point_has_the_digits_of_its_error(client):
+    said = words(client.job("tipping", {"model": "seir", "over": "beta"})[-1], "tipping-notes")
+    value, error = re.search(r"β = 1\.(\d+) ± 0\.(\d+)", said).groups()
+    assert len(error) - len(value) in (0, 1)
+
+
 def test_refining_reaches_100000_paths_on_any_worker(make_client, client, runs):
     state, reply = {"model": "seirs", "preset": "false-persistence", "t_end": "64"}, {"next": 0}
     workers = [client, make_client()]

@@ -10,7 +10,7 @@ from epi_dash.analysis.simulation import Plan
 from epi_dash.analysis.summaries.digest import Digest
 from epi_dash.analysis.summaries.evidence import evidence, fade_out_time, measured_slope
 from epi_dash.analysis.thresholds import Thresholds
-from epi_dash.analysis.wording import number, percent, signed
+from epi_dash.analysis.wording import number, percent, signed, with_error
 from epi_dash.catalog import paper_for
 from epi_dash.language import display_name
 from epi_dash.web.figures.evidence import averages_figure, fallen_figure, log_figure
@@ -46,7 +46,7 @@ def _slope_notes(digest: Digest, found: Thresholds) -> list[Note]:
     if math.isnan(slope):
         return [say("On some paths the infected are exactly 0, so their logarithm has no slope.")]
     measured, rate = (
-        f"{signed(slope, error)} ± {number(error, 1)}",
+        with_error(slope, error),
         signed(found.invasion_rate, found.invasion_rate_se),
     )
     if found.verdict == "undetermined":

@@ -6,7 +6,7 @@ import functools
 import numpy as np
 
 from epi_dash.analysis import tipping
-from epi_dash.analysis.wording import number
+from epi_dash.analysis.wording import with_error
 from epi_dash.web.figures.tipping import tipping_figure
 from epi_dash.web.fragments import symbol, term
 from epi_dash.web.panels.reply import Note, Reply, notes_html, say, style_of
@@ -40,7 +40,7 @@ def _zero_notes(state: PageState, rates: np.ndarray, zeros: np.ndarray) -> list[
             "{}: <strong>{} = {}</strong>. Above it the disease {}.",
             term("tipping point", "Tipping point"),
             name,
-            f"{number(value, 3)} ± {number(error, 1)}" if error else number(value, 6),
+            with_error(value, error).removeprefix("+"),
             "persists" if above > 0 else "dies out",
         )
         for value, error, above in zeros
