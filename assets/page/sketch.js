@@ -1,5 +1,6 @@
 // Paints the two live figures on a canvas, from the same description that plotly.js draws when the hand rests.
 // It is several times quicker, and knows only what figures/paths.py and figures/distributions.py use.
+const STRAY_PIXELS = 0.3 / devicePixelRatio;
 const SUPERSCRIPTS = { "-": "⁻", ...Object.fromEntries([..."⁰¹²³⁴⁵⁶⁷⁸⁹"].entries()) };
 
 const powerOfTen = (exponent) => `10${[...String(exponent)].map((digit) => SUPERSCRIPTS[digit]).join("")}`;
@@ -74,10 +75,33 @@ function drawAxes(pen, axes, font) {
   }
 }
 
+// Painting costs by the segment, so points within `stray` pixels of a straight stretch are left out.
+function pointsOf({ x, y, x0, dx }, across, up, stray) {
+  const kept = [];
+  let [fromX, fromY, lowest, highest] = [NaN, NaN, -Infinity, Infinity];
+  let [hereX, hereY] = [across.pixel(x ? x[0] : x0), up.pixel(y[0])];
+  for (let k = 1; k <= y.length; k++) {
+    const nextX = across.pixel(x ? x[k] : x0 + k * dx);
+    const nextY = up.pixel(y[k]);
+    const slope = (nextY - fromY) / (nextX - fromX);
+    lowest = Math.max(lowest, (hereY - stray - fromY) / (hereX - fromX));
+    highest = Math.min(highest, (hereY + stray - fromY) / (hereX - fromX));
+    // Any comparison with NaN fails, which keeps both ends and each side of a gap.
+    if (!(fromX < hereX && hereX < nextX && lowest < slope && slope < highest)) {
+      kept.push([(fromX = hereX), (fromY = hereY)]);
+      lowest = -Infinity;
+      highest = Infinity;
+    }
+    hereX = nextX;
+    hereY = nextY;
+  }
+  return kept;
+}
+
 function pathThrough(points, stepped = false) {
   const path = new Path2D();
   let previous = null;
-  for (const [x, y] of points) {
+  for (const { 0: x, 1: y } of points) {
     if (Number.isNaN(x + y)) previous = null;
     else {
       if (previous === null) path.moveTo(x, y);
@@ -104,8 +128,8 @@ function drawTraces(pen, data, axes, font) {
   let below = [];
   for (const trace of data) {
     const [across, up] = [axes[trace.xaxis ?? "x"], axes[trace.yaxis ?? "y"]];
-    const points = Array.from(trace.y, (y, k) => [across.pixel(trace.x ? trace.x[k] : trace.x0 + k * trace.dx), up.pixel(y)]);
     const stepped = trace.line.shape === "hv";
+    const points = pointsOf(trace, across, up, stepped || trace.marker ? 0 : STRAY_PIXELS);
     pen.save();
     pen.beginPath();
     pen.rect(Math.round(across.from), Math.round(up.to), Math.round(across.to - across.from), Math.round(up.from) - Math.round(up.to));
@@ -114,7 +138,7 @@ function drawTraces(pen, data, axes, font) {
     if (trace.fill) {
       const back = trace.fill === "tonexty" ? below.reverse() : [points.at(-1), points[0]].map(([x]) => [x, up.from]);
       pen.fillStyle = trace.fillcolor;
-      pen.fill(pathThrough([...points, ...back].filter(([x, y]) => !Number.isNaN(x + y)), stepped));
+      pen.fill(pathThrough(points.concat(back).filter((point) => !Number.isNaN(point[0] + point[1])), stepped));
     }
     if (trace.line.width) stroke(pen, pathThrough(points, stepped), trace.line);
     pen.restore();
