@@ -45,7 +45,7 @@ class _Worker:
         )
         if low_priority and sys.platform != "win32":
             with contextlib.suppress(OSError):
-                os.setpriority(os.PRIO_PROCESS, self.process.pid, _NICENESS)
+                os.setpriority(os.PRIO_PROCESS, self.process.pid, os.nice(0) + _NICENESS)
 
     def ask(self, message: object) -> Any:
         assert self.process.stdin and self.process.stdout
