@@ -2,6 +2,9 @@ import numpy as np
 import pytest
 
 import epi_dash as ed
+from epi_dash.analysis.systems import full_system
+from epi_dash.engine.ensemble import integrate
+from epi_dash.engine.layout import DETAIL_CHANNELS, RATE_SQUARED
 from tests.engine.engine_cases import stacked
 from tests.engine.slow_engine import Brownian, Sei
 
@@ -33,3 +36,11 @@ def test_halved_steps(dt):
         for k in range(round(12 / dt)):
             x = model.guarded(x, dt, k, noise, path)
         np.testing.assert_allclose(stacked(run)[:, path, -1], x, rtol=10 * ROUNDING)  # excursions magnify it
+
+
+def test_the_pilot_sees_the_rate_of_each_sampled_state():
+    scenario = ed.scenario("sei", "example-5.2")
+    given = (full_system(scenario.model), scenario.parameters, scenario.initial, np.arange(2, 20, 2))
+    run = integrate(*given, dt=2, paths=32, seed=13, details=DETAIL_CHANNELS)
+    expected = np.apply_along_axis(Sei(scenario.values).fastest_rate, 0, run.values)
+    np.testing.assert_allclose(np.sqrt(run.details[RATE_SQUARED]), expected, rtol=1e-9)

@@ -104,7 +104,7 @@ def run(
     rescale, known = ints[at.RESCALE], prepared(ints, reals, constants, 0, h)
     first_watched = ints[at.WATCHED_LIST] if rescale else 0
     details, side_details, x = work, skip(work, at.DETAIL_CHANNELS), skip(work, 2 * at.DETAIL_CHANNELS)
-    trial, side = skip(x, n + 1), skip(x, 2 * (n + 1))  # x and trial end with the last attempt's squared rate
+    trial, side = skip(x, n + 1), skip(x, 2 * (n + 1))  # x and trial swap; a trial ends with its squared rate
     side_dw, heap = noise, skip(noise, width)
     scratch = skip(heap, 2 * BATCH * width)
     later = skip(scratch, (BATCH + MAX_DEPTH + 1) * width)
@@ -122,7 +122,6 @@ def run(
             store(x, i, load(starts, column * n + i))
         store(details, at.LOG_TOTAL, 0.0)
         store(details, at.LOWEST_TOTAL, math.inf)
-        store(x, n, 0.0)
         if rescale:
             keep_in_range(ints, x, details, ALL)
         sample, fetched, boosted = 0, 0, load(details, at.LOG_TOTAL) > 0.0
@@ -141,7 +140,10 @@ def run(
             dw = skip(increments, step % BATCH * width)
 
             while sample < ints[at.SAMPLES] and sample_steps[sample] == step:
-                store(details, at.RATE_SQUARED, load(x, n))
+                if ints[at.DETAILS] > at.RATE_SQUARED:
+                    # Afresh: the last substep's rate is biased low, since a high one gets halved.
+                    call_step(step_function, x, trial, known, dw, step * h, ALL)
+                    store(details, at.RATE_SQUARED, load(trial, n))
                 part, state, state_details = sample_fractions[sample], x, details
                 if part > 0:
                     # A time between two steps is reached on a copy, so sampling never changes the path.

@@ -100,7 +100,6 @@ def advance(
         accepted = wanted & ~coarse
         for i in range(n):
             store(x, i, where(accepted, load(trial, i), load(x, i)))
-        store(x, n, where(wanted, load(trial, n), load(x, n)))
         if ints[at.RESCALE]:
             keep_in_range(ints, x, details, accepted)
         flagged = (outcome >> 32) & accepted
