@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from tests.services import NGINX_PASSWORD, NGINX_USER, nginx, serving
+from tests.services import NGINX_PASSWORD, NGINX_USER, nginx, serving, wait_until
 
 
 def test_behind_nginx_under_a_prefix_with_sign_in(visit, tmp_path):
@@ -18,6 +18,9 @@ def test_an_open_page_recovers_with_its_state_after_the_server_is_killed(visit, 
         dashboard = visit("model=sei&set.K=0.81", first.url + "/")
         dashboard.refusals_expected = True
         assert dashboard.element("tab-editor").count() == 0
+        # The lesson panel's two opening callbacks follow the first plot, and Dash logs one that is cut off.
+        answered = "performance.getEntries().filter(({ name }) => name.includes('_dash-update')).length"
+        wait_until(lambda: dashboard.page.evaluate(answered) >= 2)
         first.process.kill()
     dashboard.type("set.sigma11", "0.1", status="working")
     expect(dashboard.element("status")).to_contain_text("not answering")
