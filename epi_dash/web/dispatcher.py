@@ -35,7 +35,7 @@ class Dispatcher:
         state = read_state(dict(task.state), self.results.settings)
         require_kernels(state, self.results)
         # A change of tab should reach the worker that still has the paths.
-        run = (state.scenario, state.paths, state.t_end, state.dt, state.seed, state.scheme)
+        run = (state.scenario, state.run_settings)
         return self._flights.share(task, lambda: self._admit(task, run if task.kind == "view" else None))
 
     def _admit(self, task: Task, topic: Hashable) -> bytes:

@@ -107,9 +107,8 @@ class Results:
             return quick
 
         def compute() -> bytes:
-            return json.dumps(
-                find_thresholds(scenario, paper_for(scenario.model), _THOROUGH), default=vars
-            ).encode()
+            found = find_thresholds(scenario, paper_for(scenario.model), _THOROUGH)
+            return json.dumps(found.to_dict()).encode()
 
         key = self.cache.key("thresholds", identity(scenario))
         return Thresholds.from_dict(json.loads(self._cached(key, compute, long=True)))
@@ -119,8 +118,9 @@ class Results:
             return find_thresholds(scenario, paper_for(scenario.model), QUICK)
 
     def plan(self, state: PageState, scenario: Scenario | None = None) -> Plan:
-        settings = (state.paths, state.t_end, state.dt, state.seed, state.scheme)
-        return plan_run(scenario or state.scenario, self.settings.limits, *settings, samples=SAMPLES)
+        return plan_run(
+            scenario or state.scenario, self.settings.limits, *state.run_settings, samples=SAMPLES
+        )
 
     def batch(self, plan: Plan) -> Batch:
         key = _run_key(plan)

@@ -65,6 +65,11 @@ class PageState:
     def model(self) -> Model:
         return self.scenario.model
 
+    @property
+    def run_settings(self) -> tuple[int, float, float | None, int, str]:
+        """With the scenario, all that decides the paths; in the order that `plan_run` takes them."""
+        return self.paths, self.t_end, self.dt, self.seed, self.scheme
+
 
 def _choice(raw: Mapping[str, str], key: str, choices: Collection[str], default: str) -> str:
     if key in raw and raw[key] not in choices:
