@@ -112,3 +112,9 @@ def test_health(status, code):
     for path in ("/healthz", "/x/healthz"):
         response = client.get(path)
         assert (response.status_code, response.json) == (code, {"status": status})
+
+
+def test_health_stays_live_under_a_prefix_that_looks_like_a_folder_of_files():
+    statuses = iter(["ready", "compiling"])
+    client = build(Settings(url_prefix="/plotly/"), status=lambda: next(statuses)).test_client()
+    assert [client.get("/plotly/healthz").status_code for _ in range(2)] == [200, 503]

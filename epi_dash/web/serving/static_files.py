@@ -52,8 +52,9 @@ class StaticFiles:
                 return None
             response = Response.from_app(self._app, asked | {"HTTP_ACCEPT_ENCODING": key[1]}, buffered=True)
             full = sum(len(body) for body, _ in self._kept.values()) > _MOST_BYTES
-            # Dash answers any unknown path with the page itself.
-            if full or response.status_code != 200 or response.mimetype == "text/html":
+            # Dash answers any unknown path with the page itself, and a URL prefix may look like a file's.
+            is_file = response.mimetype != "text/html" and not response.cache_control.no_store
+            if full or response.status_code != 200 or not is_file:
                 return response
             del response.headers["Date"]
             self._kept[key] = response.get_data(), list(response.headers)
