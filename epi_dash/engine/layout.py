@@ -36,9 +36,10 @@ CEILING = 1e100  # a larger value has blown up
     CAN_EMPTY,  # whether the watched total can become exactly 0
     DETAILS,
     CONSTANTS,
+    ABREAST,  # blocks that take each step before any takes the next
     WATCHED,
     WATCHED_LIST,
-) = range(22)
+) = range(23)
 
 # Indices into its real settings, which end with the system's parameters.
 STEP_SIZE, NOISE_ON, SPARE_STEPS, SPARE_PER_STEP, PARAMETERS = range(5)
@@ -50,6 +51,13 @@ DETAIL_CHANNELS = 3
 # What is reported for each path.
 SUBSTEPS, FIRST_FLAGGED, STALLED, EMPTY_SINCE = range(4)
 REPORT_ROWS = 4
+
+# Sets of lanes that the driver keeps for each block. OUTCOME is the two that a step returns.
+BOOSTED, EMPTY, UNUSUAL, OUTCOME = range(4)
+MARKS = 4
+
+# Increments that it has room for: to split nodes, and for each block's batch and later nodes.
+SHARED_INCREMENTS, OWN_INCREMENTS = 2 * BATCH + MAX_DEPTH + 2, BATCH + MAX_HEIGHT + 1
 
 
 def aligned(*shape: int, dtype: type = np.float64) -> np.ndarray:
@@ -64,8 +72,9 @@ def noise_width(noises: int) -> int:
     return -(-noises // 4) * 4
 
 
-def scratch_sizes(variables: int, noises: int, constants: int) -> list[int]:
-    """Of the driver's state, noise, constants for each step size, and waiting lanes; in float64."""
-    state = (2 * DETAIL_CHANNELS + 3 * (variables + 1)) * LANES
-    noise = (3 * BATCH + MAX_HEIGHT + MAX_DEPTH + 3) * max(noise_width(noises), 4) * LANES // 2
-    return [state, noise, (MAX_DEPTH + 2) * (constants + 1), MAX_DEPTH]
+def scratch_sizes(variables: int, noises: int, constants: int, abreast: int) -> list[int]:
+    """Of the driver's states, noise, constants for each step size, and whole numbers; in float64."""
+    states = (REPORT_ROWS + (abreast + 1) * (DETAIL_CHANNELS + 2 * (variables + 1))) * LANES
+    noise = (SHARED_INCREMENTS + abreast * OWN_INCREMENTS) * max(noise_width(noises), 4) * LANES // 2
+    numbers = (abreast + 1) * LANES + abreast * MARKS + MAX_DEPTH
+    return [states, noise, (MAX_DEPTH + 2) * (constants + 1), numbers]

@@ -13,13 +13,15 @@ import pytest
 import epi_dash as ed
 from epi_dash.analysis.ensembles.simulation import plan_run
 from epi_dash.engine.compiling import kernels
+from epi_dash.engine.equations import launch
 from epi_dash.engine.threads import for_each
 from epi_dash.limits import Limits
-from tests.engine.engine_cases import stacked
+from tests.engine.engine_cases import stacked, typed
 from tests.services import ROOT
 
 HALVING = ed.scenario("sei", "example-5.2")  # its paths halve their steps, each at its own moments
 GENTLE = ed.scenario("seirs", "example-7.2")
+FLOORED = typed("dS = (1 - S - S*I)*dt\ndI = (S*I - 0.8*I)*dt + s*dB", {"s": 0.1}, {"S": 1, "I": 0.2})
 
 
 def paths_of(scenario=HALVING, **settings):
@@ -46,6 +48,27 @@ def test_a_path_is_the_same_in_any_lane(preset, first_path):
     whole, shifted = plan.run(times), plan.run(times, first_path)
     np.testing.assert_array_equal(shifted.values[..., :64], whole.values[..., first_path:][..., :64])
     np.testing.assert_array_equal(shifted.substeps[:64], whole.substeps[first_path:][:64])
+
+
+@pytest.mark.parametrize(
+    ("scenario", "dt"),
+    [
+        (HALVING, 0.25),
+        (HALVING, 0.5),  # more lanes than one block can gather
+        (ed.scenario("sei", "example-5.3", {"E": 1e-249, "I": 1e-249}), 0.25),  # boosted
+        (ed.scenario("sirs", "example-4.1", {"S": 0.01}), 1),
+        (FLOORED, 0.25),
+    ],
+    ids=["few", "many", "underflow", "shared noise", "floored"],
+)
+def test_blocks_abreast_give_what_each_gives_alone(monkeypatch, scenario, dt):
+    monkeypatch.setenv("EPI_DASH_THREADS", "1")
+    plan, times = plan_run(scenario, Limits(), 1100, 60, dt), np.linspace(0, 60, 14)
+    together = plan.run(times, details=True)
+    monkeypatch.setattr(launch, "_ROWS_ABREAST", 1)
+    alone = plan.run(times, details=True)
+    assert together.substeps.any() or np.isfinite(together.first_flagged).any()
+    np.testing.assert_equal(vars(together), vars(alone))
 
 
 @pytest.mark.parametrize("samples", [2, 7, 4001])

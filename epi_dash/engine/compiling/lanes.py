@@ -155,6 +155,11 @@ def trailing_zeros(_: Any, number: Any) -> Typed:
     return Integer(Integer), lambda c, b, s, a: b.cttz(a[0], ir.IntType(1)(0))
 
 
+@intrinsic
+def count_ones(_: Any, number: Any) -> Typed:
+    return Integer(Integer), lambda c, b, s, a: b.ctpop(a[0])
+
+
 def call_address(signature: Any) -> Typed:
     def lower(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         returns_nothing = signature.return_type == types.void

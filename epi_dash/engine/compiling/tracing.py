@@ -148,6 +148,7 @@ def traced_step(source: str) -> Any:
             in_parts(register_lanes())
         else:
             few = builder.icmp_unsigned("<=", builder.ctpop(wanted), I64(_FEW_LANES))
+            few = builder.or_(few, builder.icmp_unsigned("<", wanted, I64(1 << _NARROW)))  # as when gathered
             with builder.if_else(few, likely=False) as (sparse, dense):
                 with sparse:
                     in_parts(_NARROW)

@@ -129,11 +129,16 @@ class Vector:
         """`other` in the lanes where the condition holds."""
         return Vector(self.builder, self.builder.select(condition.value, self.like(other).value, self.value))
 
-    def call(self, name: str) -> "Vector":
-        kind = self.value.type
+    def call(self, name: str, *others: "Vector | float") -> "Vector":
+        kind, values = self.value.type, [self.value, *(self.like(other).value for other in others)]
         symbol = f"llvm.{name}.v{kind.count}f{64 if kind.element == F64 else 32}"
-        function = cgutils.get_or_insert_function(self.builder.module, ir.FunctionType(kind, [kind]), symbol)
-        return Vector(self.builder, self.builder.call(function, [self.value]))
+        signature = ir.FunctionType(kind, [kind] * len(values))
+        function = cgutils.get_or_insert_function(self.builder.module, signature, symbol)
+        return Vector(self.builder, self.builder.call(function, values))
+
+    def times_plus(self, factor: "Vector | float", addend: "Vector") -> "Vector":
+        """Of two products in a sum, the compiler would fuse either one, and round the other."""
+        return self.call("fmuladd", factor, addend)
 
     def horner(self, coefficients: Sequence[float]) -> "Vector":
         total = self.like(coefficients[-1])

@@ -6,7 +6,6 @@ from typing import Any
 from epi_dash.engine import layout as at
 from epi_dash.engine.compiling.lanes import (
     Integer,
-    Integers,
     NoiseRows,
     Real,
     Rows,
@@ -20,75 +19,58 @@ from epi_dash.engine.compiling.lanes import (
     store,
     where,
 )
+from epi_dash.engine.equations.group import GROUP, Group, report_of, state_of
 from epi_dash.engine.equations.underflow import (
     SUNK,
     SUNK_DEPTH,
     keep_in_range,
     watched_total,
 )
-from epi_dash.engine.layout import ALL, MAX_DEPTH, TOLERANCE
+from epi_dash.engine.layout import BATCH, MAX_DEPTH, TOLERANCE
 from epi_dash.engine.random.brownian import split
 
 UNTRIED = -1
 
 
-@helper(Integers, Rows, Rows, Integer, Real, returns=Rows)
-def prepared(ints: Any, reals: Any, constants: Any, slot: int, h: float) -> Any:
+@helper(GROUP, Integer, Real, returns=Rows)
+def prepared(group: Group, slot: int, h: float) -> Any:
     """The kernel's constants for a step of size h. Each slot starts with the size that it was made for."""
-    entry = onward(constants, slot * (ints[at.CONSTANTS] + 1))
+    ints, reals = group.ints, group.reals
+    entry = onward(group.constants, slot * (ints[at.CONSTANTS] + 1))
     if entry[0] != h:
         entry[0], parameters = h, onward(reals, at.PARAMETERS)
         call_prepare(ints[at.PREPARE_FUNCTION], parameters, onward(entry, 1), h, h * reals[at.NOISE_ON])
     return onward(entry, 1)
 
 
-@helper(
-    Integers,
-    Rows,
-    Integer,
-    Integer,
-    Integer,
-    Real,
-    Rows,
-    Rows,
-    Rows,
-    Rows,
-    NoiseRows,
-    NoiseRows,
-    Integers,
-    Rows,
-    Integer,
-)
+@helper(GROUP, Integer, Integer, Integer, Real, Rows, Rows, NoiseRows, Integer, Integer)
 def advance(
-    ints: Any,
-    reals: Any,
-    path: int,
+    group: Group,
+    block: int,
     stream: int,
     step: int,
     h: float,
     x: Any,
     details: Any,
-    trial: Any,
-    constants: Any,
     dw: Any,
-    scratch: Any,
-    waiting: Any,
-    report: Any,
     outcome: int,
+    wanted: int,
 ) -> None:
-    """Moves x over one step, walking down the Brownian tree in the lanes that need finer ones.
+    """Moves the `wanted` lanes of x over one step, walking down the Brownian tree where they need finer ones.
 
     Each lane takes only the substeps that its own state asks for, so it does not depend on its neighbours.
     A lane that runs out of depth or of spare steps waits for the next step, and is reported as stalled.
-    `outcome` is that of an attempt at the whole step, which `trial` still holds, or UNTRIED.
+    `outcome` is that of an attempt at the whole step, which lies in the next state's place, or UNTRIED.
     """
-    n, width = ints[at.VARIABLES], (ints[at.NOISES] + 3) & ~3
+    ints, reals, waiting, n, width = group.ints, group.reals, group.waiting, group.rows - 1, group.width
+    paths, report, trial = skip(group.paths, block), report_of(group, block), state_of(group, block, step + 1)
+    scratch = skip(group.noise, (BATCH + 1) * width)
     start, noise_on = step * reals[at.STEP_SIZE], reals[at.NOISE_ON]
     halves = skip(scratch, width)  # by depth, the increment of the second half; `scratch` has the first
-    depth, offset, wanted, stalled = 0, 0, ALL, 0
+    depth, offset, stalled = 0, 0, 0
     while True:
         if depth or outcome == UNTRIED:
-            known = prepared(ints, reals, constants, depth + 1, h)
+            known = prepared(group, depth + 1, h)
             outcome = call_step(ints[at.STEP_FUNCTION], x, trial, known, dw, start + offset * h, wanted)
         coarse = outcome
         # A root's slope has no bound near zero. There the finest step is taken anyway, and reaches the floor.
@@ -121,7 +103,7 @@ def advance(
                 sd = 0.5 * math.sqrt(h) * noise_on
                 split(
                     ints,
-                    path,
+                    paths,
                     stream,
                     ints[at.LEVEL] - depth,
                     node,

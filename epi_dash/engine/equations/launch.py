@@ -17,6 +17,8 @@ from epi_dash.engine.random import tapes
 from epi_dash.engine.threads import for_each, thread_count
 
 _PATH_STEPS_PER_CALL = 4_000_000
+_ROWS_ABREAST = 128  # with more, a step would not find its state in the nearest caches
+_BLOCKS_WORTH_GATHERING = 8
 
 _Driver = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 12, ctypes.c_int64, ctypes.c_int64)
 
@@ -62,6 +64,8 @@ class Launch:
         self._driver = _Driver(driver.library.address("run"))
         (runs, samples), self._reals = times.shape, reals
         sample_steps, sample_fractions = _on_steps(times / self._dt[:, None])
+        # A step with events looks beyond its lanes: a delay's history is that of one block.
+        self._abreast = 1 if rows.index else max(1, min(self._blocks, _ROWS_ABREAST // (rows.count + 1)))
         shared = {
             **settings,
             at.STEP_FUNCTION: kernel.library.address("step"),
@@ -74,6 +78,7 @@ class Launch:
             at.SAMPLES: samples,
             at.FLOORS: bool(system.floored),
             at.CONSTANTS: kernel.constant_count,
+            at.ABREAST: self._abreast,
             at.WATCHED: len(watched),
         }
         row = [*(0 if k == at.SEED else shared.get(k, 0) for k in range(at.WATCHED_LIST)), *watched]
@@ -87,7 +92,7 @@ class Launch:
         self._arrays = (*inputs, self.out, self.reports)
         self._places = [(array.ctypes.data, array.nbytes // runs) for array in self._arrays]
         self._tape_addresses = np.zeros(runs, dtype=np.uintp)
-        sizes = at.scratch_sizes(rows.count, system.noises, kernel.constant_count)
+        sizes = at.scratch_sizes(rows.count, system.noises, kernel.constant_count, self._abreast)
         *self._scratch_offsets, self._scratch_size = itertools.accumulate(sizes, initial=0)
 
     def run(self) -> None:
@@ -112,9 +117,10 @@ class Launch:
     def _run_together(self, runs: Sequence[int]) -> None:
         # Short calls balance the threads and let Ctrl-C through, but each has a fixed cost.
         threads, calls = thread_count(), list[tuple[int, int, int]]()
+        worth_gathering = min(self._abreast, _BLOCKS_WORTH_GATHERING, self._blocks // (2 * threads))
         for run in runs:
             block_work = LANES * int(self._ints[run, at.STEPS] + self._ints[run, at.SAMPLES])
-            share = max(-(-self._blocks // (8 * threads)), 100_000 // block_work)
+            share = max(-(-self._blocks // (8 * threads)), 100_000 // block_work, worth_gathering)
             size = max(1, min(share if threads > 1 else self._blocks, _PATH_STEPS_PER_CALL // block_work))
             calls += [(run, first, min(first + size, self._blocks)) for first in range(0, self._blocks, size)]
         for_each(self._call, calls)

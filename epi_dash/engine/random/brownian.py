@@ -16,10 +16,10 @@ from epi_dash.engine.random.normals import bridge, divide, draw
 MAIN, SIDE_START, SIDE, ROOT = (stream << 28 for stream in range(4))  # independent streams of normals
 
 
-@helper(Integers, Integer, Integer, Integer, Integer, NoiseRows, Real, Real, NoiseRows, NoiseRows, Integer)
+@helper(Integers, Integers, Integer, Integer, Integer, NoiseRows, Real, Real, NoiseRows, NoiseRows, Integer)
 def split(
     ints: Any,
-    path: int,
+    paths: Any,
     stream: int,
     level: int,
     node: int,
@@ -34,13 +34,13 @@ def split(
     for j in range(0, ints[at.NOISES], 4):
         tag = stream | (level & 0xFFF) << 16 | j
         divide(
-            ints[at.SEED], path, node, tag, skip(whole, j), part, sd, skip(first, j), skip(rest, j), wanted
+            ints[at.SEED], paths, node, tag, skip(whole, j), part, sd, skip(first, j), skip(rest, j), wanted
         )
 
 
-@helper(Integers, Integer, Integer, Real, NoiseRows, NoiseRows, NoiseRows, NoiseRows)
+@helper(Integers, Integers, Integer, Real, NoiseRows, NoiseRows, NoiseRows, NoiseRows)
 def draw_batch(
-    ints: Any, path: int, batch: int, h: float, leaves: Any, heap: Any, later: Any, z: Any
+    ints: Any, paths: Any, batch: int, h: float, leaves: Any, heap: Any, later: Any, z: Any
 ) -> None:
     """Puts the increments of BATCH steps in `leaves`, and their ancestors in `heap`.
 
@@ -60,7 +60,7 @@ def draw_batch(
             top[k] = 0.0
         split(
             ints,
-            path,
+            paths,
             ROOT,
             level + up,
             batch >> up if batch else 0,
@@ -75,7 +75,7 @@ def draw_batch(
         node = batch >> up if batch else 0
         split(
             ints,
-            path,
+            paths,
             MAIN,
             level + up,
             node,
@@ -95,7 +95,7 @@ def draw_batch(
         for down in range(BATCH_LEVELS):
             tag = MAIN | ((level - down) & 0xFFF) << 16 | j
             for k in range(1 << down):
-                draw(skip(z, 4 * ((1 << down) + k)), seed, path, (batch << down) + k, tag, noises)
+                draw(skip(z, 4 * ((1 << down) + k)), seed, paths, (batch << down) + k, tag, noises)
         for down in range(BATCH_LEVELS):
             sd = math.sqrt(span / (1 << down)) / 2
             for k in range(1 << down, 2 << down):

@@ -11,7 +11,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from epi_dash.engine.compiling.lanes import Integer, NoiseRows, Typed, intrinsic
+from epi_dash.engine.compiling.lanes import Integer, Integers, NoiseRows, Typed, intrinsic
 from epi_dash.engine.compiling.machine import register_lanes
 from epi_dash.engine.compiling.vector import F32, I32, I64, Vector, align_stack, each_part, fit
 from epi_dash.engine.layout import LANES
@@ -46,8 +46,8 @@ def squared_radius(word: Vector) -> Vector:
     bits = uniform.convert("bitcast", I32)
     exponent = (bits - int(np.float32(0.5**0.5).view(np.int32))).apply("ashr", 23)
     fraction = (bits - (exponent << 23)).convert("bitcast", F32) - 1.0
-    minus_two_log = fraction.polynomial([-2 * c for c in _LOG1P_OVER_X]) * fraction
-    return minus_two_log + exponent.convert("sitofp", F32) * float(-2 * np.log(2))
+    series = fraction.polynomial([-2 * c for c in _LOG1P_OVER_X])
+    return series.times_plus(fraction, exponent.convert("sitofp", F32) * float(-2 * np.log(2)))
 
 
 def direction(word: Vector) -> list[Vector]:
@@ -64,8 +64,8 @@ def _polar(builder: ir.IRBuilder, width: int, *address: ir.Value) -> list[Vector
     def word(value: ir.Value, shift: int = 0) -> Vector:
         return Vector.broadcast(builder, builder.trunc(builder.lshr(value, I64(shift)), I32), width)
 
-    seed, first_path, node, tag = address
-    path = word(first_path) + Vector(builder, ir.VectorType(I32, width)(list(range(width))))
+    seed, paths, node, tag = address
+    path = Vector.read(builder, paths, 0, I64, width).convert("trunc", I32)
     counter = [path, word(node), word(node, 32), word(tag)]
     words = threefry(counter, [word(seed), word(seed, 32), path.like(0), path.like(0)])
     return [squared_radius(words[0]), words[1], squared_radius(words[2]), words[3]]
@@ -79,12 +79,12 @@ def _bridge(polar: list[Vector], whole: Any, part: Any, sd: Any, first: Any, res
     directions = [side for angle in polar[1::2] for side in direction(angle)]
     totals = [Vector.read(builder, whole, row, F32, width) for row in range(len(polar))]
     for row, total in enumerate(totals):
-        early = radii[row // 2] * directions[row] + total * part
+        early = radii[row // 2].times_plus(directions[row], total * part)
         (total - early).write(rest, row)
         early.write(first, row)
 
 
-_ADDRESS = (Integer,) * 4  # seed, first path, node, tag
+_ADDRESS = (Integer, Integers, Integer, Integer)  # seed, a row of path numbers, node, tag
 _HALVES = (NoiseRows, types.float32, types.float32, NoiseRows, NoiseRows)  # whole, part, sd, first, rest
 
 
@@ -97,7 +97,7 @@ def _two_or_four_rows(builder: ir.IRBuilder, noises: ir.Value) -> Iterator[int]:
 
 
 @intrinsic
-def draw(_: Any, rows: Any, seed: Any, first_path: Any, node: Any, tag: Any, noises: Any) -> Typed:
+def draw(_: Any, rows: Any, seed: Any, paths: Any, node: Any, tag: Any, noises: Any) -> Typed:
     """The first half of `divide`, left in as many rows as the `noises` need."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -127,7 +127,7 @@ def bridge(_: Any, drawn: Any, whole: Any, part: Any, sd: Any, first: Any, rest:
 def divide(
     _: Any,
     seed: Any,
-    first_path: Any,
+    paths: Any,
     node: Any,
     tag: Any,
     whole: Any,
@@ -140,11 +140,10 @@ def divide(
     """Splits four rows of increments by fresh normals, in the `wanted` lanes at least."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        seed, path, node, tag, whole, part, sd, first, rest, wanted = arguments
+        seed, paths, node, tag, whole, part, sd, first, rest, wanted = arguments
         with each_part(builder, register_lanes(), wanted) as lane:
-            polar = _polar(builder, register_lanes(), seed, builder.add(path, lane), node, tag)
-            whole, first, rest = (builder.gep(rows, [lane]) for rows in (whole, first, rest))
-            _bridge(polar, whole, part, sd, first, rest)
+            paths, whole, first, rest = (builder.gep(rows, [lane]) for rows in (paths, whole, first, rest))
+            _bridge(_polar(builder, register_lanes(), seed, paths, node, tag), whole, part, sd, first, rest)
         return context.get_dummy_value()
 
     return types.void(*_ADDRESS, *_HALVES, Integer), lower
