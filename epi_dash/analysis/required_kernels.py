@@ -13,6 +13,7 @@ from epi_dash.engine.compiling import kernels
 from epi_dash.engine.compiling.compiler_processes import stop_idle_compilers
 from epi_dash.engine.equations.averaging import averaged
 from epi_dash.engine.equations.system import System
+from epi_dash.engine.statistics import rows
 from epi_dash.engine.threads import for_each, thread_count
 from epi_dash.language import Model
 
@@ -40,7 +41,7 @@ def _requests(model: Model, schemes: Sequence[str], randomness: str) -> list[ker
     for reading in readings:
         systems += _linear_systems(reading)
     requests = [*((system, "positive") for system in systems), *((systems[0], scheme) for scheme in schemes)]
-    return [kernels.DRIVER, *dict.fromkeys(requests)]
+    return [kernels.DRIVER, rows.LOOPS, *dict.fromkeys(requests)]
 
 
 def is_compiled(

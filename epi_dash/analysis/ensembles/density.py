@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from epi_dash.analysis.ensembles.summary import quantiles
+from epi_dash.engine.statistics.rows import counts_in_bins
 
 FINE_BINS = 240
 BINS = 48
@@ -33,10 +34,7 @@ def bin_shares(ordered: np.ndarray, low: float, high: float, bins: int = FINE_BI
 
 def unsorted_bin_shares(values: np.ndarray, low: float, high: float, bins: int = FINE_BINS) -> np.ndarray:
     """As `bin_shares`, but for which side of an edge a value takes when it lies within rounding of it."""
-    with np.errstate(all="ignore"):
-        places = np.minimum((values - low) * (bins / (high - low)), bins - 0.5)
-        inside = places.compress((values >= low) & (values <= high))
-    return np.bincount(np.fmax(inside, 0).astype(np.intp), minlength=bins) / len(values)
+    return counts_in_bins(values, low, high, bins) / len(values)
 
 
 def centres(low: float, high: float, bins: int) -> np.ndarray:

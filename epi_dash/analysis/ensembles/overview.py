@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from epi_dash.analysis.ensembles import density
-from epi_dash.analysis.ensembles.selection import row_quantiles, sample_quantiles
+from epi_dash.analysis.ensembles.selection import ranks_of, sample_quantiles
 from epi_dash.analysis.ensembles.spells import followed_path
 from epi_dash.analysis.ensembles.summary import EnsembleSummary, SampledPaths
 from epi_dash.analysis.laws.disease_free_laws import disease_free_law, susceptibles_of
@@ -18,6 +18,7 @@ from epi_dash.analysis.model_system import indices_of
 from epi_dash.analysis.outcome.thresholds import Thresholds
 from epi_dash.analysis.process import population_of
 from epi_dash.analysis.verdict.disease_free import disease_free
+from epi_dash.engine.statistics.rows import ranked_and_mean
 from epi_dash.errors import InputError
 from epi_dash.language import Model, Scenario
 
@@ -68,26 +69,20 @@ def _failed_examples(batch: SampledPaths) -> np.ndarray:
     return single(np.where(before, batch.ensemble.values[:, :, chosen], np.nan).transpose(0, 2, 1))
 
 
-def _bands_and_mean(paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of one compartment, which stays in the processor's cache meanwhile."""
-    mean = np.einsum("tp->t", paths) / paths.shape[1]
-    return row_quantiles(paths, LEVELS), mean
-
-
 @np.errstate(all="ignore")
 def overview(batch: SampledPaths, burn_in: float, like: EnsembleSummary | None = None) -> EnsembleSummary:
     """`like` is an earlier digest whose bins this one must share, to be merged into it."""
     plan, ensemble, model = batch.plan, batch.ensemble, batch.plan.scenario.model
     values, times = batch.surviving(ensemble.values), batch.pooled_samples(burn_in)
-    bands, means = zip(*map(_bands_and_mean, values), strict=True)
-    pooled = np.array([row[times] for row in values]).reshape(len(values), -1)
+    bands, means = zip(*(ranked_and_mean(row, ranks_of(LEVELS, row.shape[1])) for row in values), strict=True)
+    pooled = np.stack([values[:, time] for time in times], axis=1).reshape(len(values), -1)
     binned = batch.for_binning(pooled, range(len(pooled)))
     law = None if batch.reaches_zero else exact_law(plan.scenario)[0]
 
     fixed = like.fixed if like else None
     if fixed is None:
         ends = np.sort(values[:, times[[0, -1]]], axis=-1)
-        points = np.array([sample_quantiles(row, (0.5, *density.RANGE_LEVELS)) for row in binned])
+        points = sample_quantiles(binned, (0.5, *density.RANGE_LEVELS)).T
         if batch.reaches_zero:  # where most paths are at zero, the others are no tail to be cut
             *_, upper_quartile, most, nearly_all = points.T
             np.copyto(most, nearly_all, where=np.abs(upper_quartile) * plan.scale <= 1)
@@ -117,7 +112,7 @@ def overview(batch: SampledPaths, burn_in: float, like: EnsembleSummary | None =
         }
     deviations, flagged = pooled - fixed["centre"][:, None], np.isfinite(ensemble.first_flagged)
     averaged = {
-        "quantiles": np.stack(bands, axis=1),
+        "quantiles": single(np.stack(bands, axis=1)),
         "mean": np.array(means),
         "shares": np.array(
             [

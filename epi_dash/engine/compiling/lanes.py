@@ -92,6 +92,13 @@ def smaller(_: Any, x: Any, y: Any) -> Typed:
     return Lanes(x, y), lambda c, b, s, a: vector.smaller(*_vectors(c, b, s.args, a)).value
 
 
+def _folding(combine: Callable[[Vector, Vector], Vector]) -> Any:
+    return intrinsic(lambda _, x: (Real(Lanes), lambda c, b, s, a: Vector(b, a[0]).folded(combine)))
+
+
+least, total = _folding(vector.smaller), _folding(operator.add)
+
+
 @intrinsic
 def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Typed:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -140,6 +140,14 @@ class Vector:
         """Of two products in a sum, the compiler would fuse either one, and round the other."""
         return self.call("fmuladd", factor, addend)
 
+    def folded(self, combine: Callable[["Vector", "Vector"], "Vector"]) -> ir.Value:
+        """All the lanes as one number: half with half, again and again."""
+        if (count := self.value.type.count) == 1:
+            return self.builder.extract_element(self.value, I32(0))
+        halves = (ir.VectorType(I32, count // 2)(list(range(k, k + count // 2))) for k in (0, count // 2))
+        low, high = (self.builder.shuffle_vector(self.value, self.value, lanes) for lanes in halves)
+        return combine(Vector(self.builder, low), Vector(self.builder, high)).folded(combine)
+
     def horner(self, coefficients: Sequence[float]) -> "Vector":
         total = self.like(coefficients[-1])
         for coefficient in reversed(coefficients[:-1]):

@@ -1,0 +1,1 @@
+"""Quantiles, means and histograms of many rows of numbers, without sorting them."""
