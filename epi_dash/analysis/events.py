@@ -3,7 +3,7 @@
 import functools
 import math
 import statistics
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -126,6 +126,6 @@ class MeanOverRegimes(Formulas):
 
         super().__init__([*symbols_of(model), *regimes], (mean(sympy.S(e)) for e in expressions))
 
-    def __call__(self, *arguments: Any) -> list[Any]:
+    def _evaluate(self, arguments: Sequence[Any], convert: Callable[[Any], Any]) -> list[Any]:
         shares = shares_of_regimes(self._model, *arguments)[..., 0, :]
-        return super().__call__(*arguments, *np.moveaxis(shares, -1, 0))
+        return super()._evaluate([*arguments, *np.moveaxis(shares, -1, 0)], convert)

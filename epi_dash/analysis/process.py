@@ -165,10 +165,15 @@ class Process:
     def covariance(self, u: Iterable[sympy.Expr], v: Iterable[sympy.Expr]) -> sympy.Expr:
         return covariance(list(u), list(v), self.model.correlation)
 
-    def own_values(self, cell: np.ndarray) -> tuple[float, ...]:
-        """One cell, with 0 for each parameter that does not touch this process."""
-        pairs = itertools.zip_longest(self.model.parameters, cell.tolist())
-        return tuple(value if p is None or p.symbol in self.symbols else 0.0 for p, value in pairs)
+    def own_values(self, cell: np.ndarray, noise: bool = True) -> tuple[float, ...]:
+        """One cell, with 0 for each parameter that does not touch this process, or else its drift."""
+        return tuple(np.where(self._foreign[noise], 0.0, cell).tolist())
+
+    @functools.cached_property
+    def _foreign(self) -> list[np.ndarray]:
+        state = [False] * len(self.model.compartments)
+        own = (symbols_in(self.drift), self.symbols)
+        return [np.array([*(p.symbol not in used for p in self.model.parameters), *state]) for used in own]
 
     def start(self, cells: np.ndarray, least: float = 1e-3) -> np.ndarray:
         """The starting values, off zero unless absent for good, and with each fixed total handed whole."""

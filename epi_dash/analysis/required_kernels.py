@@ -1,8 +1,9 @@
 """Compiling ahead of need, so that a page can say that it is happening."""
 
+import functools
 from collections.abc import Sequence
 
-from epi_dash.analysis.model_system import full_system, noise_free_system
+from epi_dash.analysis.model_system import MODELS_KEPT, full_system, noise_free_system
 from epi_dash.analysis.outcome.regimes import in_one_regime
 from epi_dash.analysis.outcome.strains import as_invader, diseases
 from epi_dash.analysis.verdict.disease_free import disease_free
@@ -44,10 +45,13 @@ def _requests(model: Model, schemes: Sequence[str], randomness: str) -> list[ker
     return [kernels.DRIVER, rows.LOOPS, *dict.fromkeys(requests)]
 
 
+_remembered_requests = functools.lru_cache(maxsize=MODELS_KEPT)(_requests)
+
+
 def is_compiled(
     model: Model, schemes: Sequence[str] = ("positive",), randomness: str = "environment"
 ) -> bool:
-    return kernels.is_compiled(_requests(model, schemes, randomness))
+    return kernels.is_compiled(_remembered_requests(model, tuple(schemes), randomness))
 
 
 def compile_model(

@@ -1,5 +1,6 @@
 """Small structural questions about expressions, answered without sympy's slow simplifiers."""
 
+import operator
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
@@ -125,9 +126,9 @@ _FUNCTIONS: dict[type, Callable[..., Any]] = {
     sympy.Abs: np.abs,
     sympy.sign: np.sign,
     sympy.Heaviside: lambda x, _: np.heaviside(x, 0.0),
-    sympy.Pow: lambda x, y: x**y,
+    sympy.Pow: np.power,
 }
-_FOLDS = {sympy.Add: np.add, sympy.Mul: np.multiply, sympy.Min: np.minimum, sympy.Max: np.maximum}
+_FOLDS = {sympy.Add: operator.add, sympy.Mul: operator.mul, sympy.Min: np.minimum, sympy.Max: np.maximum}
 
 
 class Formulas:
@@ -136,13 +137,16 @@ class Formulas:
     def __init__(self, symbols: Sequence[sympy.Symbol], expressions: Iterable[sympy.Expr]) -> None:
         self._slots: dict[sympy.Expr, int] = {symbol: k for k, symbol in enumerate(symbols)}
         self._size = len(symbols)
-        self._program: list[tuple[Callable[..., Any], tuple[int, ...]]] = []
+        self._program: list[tuple[Callable[..., Any], Callable[[list[Any]], Any]]] = []
+        self._read: set[int] = set()
         self._results = [self._slot(sympy.S(expression)) for expression in expressions]
-        read = {*self._results, *(k for _, operands in self._program for k in operands)}
-        self._used = [k for k in range(self._size) if k in read]
+        self._used = [k for k in range(self._size) if k in self._read or k in self._results]
 
     def _emit(self, function: Callable[..., Any], *operands: int) -> int:
-        self._program.append((function, operands))
+        self._read.update(operands)
+        first = operands[0] if operands else 0
+        places = operands if len(operands) > 1 else [slice(first, first + len(operands))]
+        self._program.append((function, operator.itemgetter(*places)))
         return self._size + len(self._program) - 1
 
     def _slot(self, expression: sympy.Expr) -> int:
@@ -160,22 +164,39 @@ class Formulas:
             self._slots[expression] = slot
         return self._slots[expression]
 
-    def __call__(self, *arguments: Any) -> list[Any]:
+    @np.errstate(all="ignore")
+    def _evaluate(self, arguments: Sequence[Any], convert: Callable[[Any], Any]) -> list[Any]:
         values = list(arguments)
         for k in self._used:
-            values[k] = np.asarray(values[k], dtype=float)
-        with np.errstate(all="ignore"):
-            for function, operands in self._program:
-                values.append(function(*[values[k] for k in operands]))
+            values[k] = convert(values[k])
+        for function, operands in self._program:
+            values.append(function(*operands(values)))
         return [values[k] for k in self._results]
+
+    def __call__(self, *arguments: Any) -> list[Any]:
+        return self._evaluate(arguments, _as_array)
+
+    def to_broadcast(self, *arguments: Any) -> list[Any]:
+        """Several times as fast for a single scenario, but a result may lack axes of length 1."""
+        return self._evaluate(arguments, _as_number_or_array)
 
     def stacked(self, *arguments: Any) -> np.ndarray:
         """The results along a last axis, broadcast against all the arguments: numbers or arrays."""
-        shape = np.broadcast_shapes(*{getattr(argument, "shape", ()) for argument in arguments})
+        shapes = {getattr(argument, "shape", ()) for argument in arguments} - {()}
+        shape = np.broadcast_shapes(*shapes) if len(shapes) != 1 else shapes.pop()
         out = np.empty((*shape, len(self._results)))
-        for k, value in enumerate(self(*arguments)):
+        for k, value in enumerate(self.to_broadcast(*arguments) if self._results else ()):
             out[..., k] = value
         return out
+
+
+def _as_array(value: Any) -> np.ndarray:
+    return np.asarray(value, dtype=float)
+
+
+def _as_number_or_array(value: Any) -> Any:
+    array = np.asarray(value, dtype=float)
+    return array.flat[0] if array.size == 1 else array
 
 
 def _mentions_state(expression: sympy.Expr) -> bool:

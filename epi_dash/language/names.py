@@ -1,5 +1,6 @@
 """What a name may be, when two spellings are one name, and how a name is shown."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Collection
@@ -62,6 +63,7 @@ def is_reserved(key: str) -> bool:
     return key in ("t", "dt") or key in FUNCTIONS or is_noise(key)
 
 
+@functools.lru_cache(maxsize=1024)
 def display_name(name: str) -> str:
     """A name as plain Unicode: sigma11 is σ₁₁, lambda is λ and d_S stays d_S."""
     parts = _PARTS.fullmatch(name)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epi_dash.analysis.ensembles.noise_free import noise_free_run
 from epi_dash.analysis.model_system import full_system, indices_of, is_linear_when_rare
 from epi_dash.display import Plotted
 from epi_dash.engine import layout
@@ -122,24 +123,28 @@ class Plan:
         noise: bool = True,
         reuse_noise: bool = False,
     ) -> Ensemble:
-        model = self.scenario.model
+        scenario, model = self.scenario, self.scenario.model
+        settings: dict[str, Any] = {
+            "dt": self.dt,
+            "rescale": self.scheme == "positive" and is_linear_when_rare(scenario),
+            "details": layout.LOWEST_TOTAL + 1 if details else 0,
+            "spare_steps": SPARE_STEPS,
+            "spare_per_step": SPARE_PER_STEP * self.substeps,
+        }
+        if not noise:
+            return noise_free_run(scenario, times, **settings)
         return integrate(
-            full_system(model if noise else model.without_noise),
-            self.scenario.parameters,
-            self.scenario.initial,
+            full_system(model),
+            scenario.parameters,
+            scenario.initial,
             times,
-            dt=self.dt,
-            paths=self.paths if noise else 1,
+            paths=self.paths,
             seed=self.seed,
             first_path=first_path,
-            scheme=self.scheme if noise else "positive",
-            noise=noise,
+            scheme=self.scheme,
             watched=indices_of(model, model.infected),
-            rescale=self.scheme == "positive" and is_linear_when_rare(self.scenario),
-            details=layout.LOWEST_TOTAL + 1 if details else 0,
             reuse_noise=reuse_noise,
-            spare_steps=SPARE_STEPS,
-            spare_per_step=SPARE_PER_STEP * self.substeps,
+            **settings,
         )
 
 

@@ -1,12 +1,12 @@
 """A batch of paths, and the form that every summary of one takes."""
 
 import functools
-import json
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
+import orjson
 
 from epi_dash.analysis.ensembles.selection import ranks_of
 from epi_dash.analysis.ensembles.simulation import Plan
@@ -22,6 +22,13 @@ def _even_offsets(count: int, which: int) -> np.ndarray:
     return (0.5 + np.arange(count) * _IRRATIONALS[which]) % 1
 
 
+@functools.lru_cache(maxsize=16)
+def _thinned(first: int, last: int) -> np.ndarray:
+    # Unevenly, or a season could fall on every one of them.
+    places = np.arange(_POOLED_TIMES) + np.arange(_POOLED_TIMES) * 0.618 % 1
+    return np.unique(np.interp(places, places[[0, -1]], [first, last]).round().astype(int))
+
+
 @dataclass(frozen=True)
 class SampledPaths:
     plan: Plan
@@ -33,7 +40,7 @@ class SampledPaths:
         t = plan.step_times(SAMPLES)
         return cls(plan, t, plan.run(t, first_path, details=True, reuse_noise=not first_path))
 
-    @property
+    @functools.cached_property
     def failed(self) -> np.ndarray:
         return np.isfinite(self.ensemble.first_flagged) & (self.plan.scheme != "positive")
 
@@ -71,10 +78,7 @@ class SampledPaths:
 
     def pooled_samples(self, burn_in: float) -> np.ndarray:
         """Samples after burn-in, thinned because close ones say the same."""
-        first, last = self.first_settled(burn_in), len(self.t) - 1
-        # Unevenly, or a season could fall on every one of them.
-        places = np.arange(_POOLED_TIMES) + np.arange(_POOLED_TIMES) * 0.618 % 1
-        return np.unique(np.interp(places, places[[0, -1]], [first, last]).round().astype(int))
+        return _thinned(self.first_settled(burn_in), len(self.t) - 1).copy()
 
 
 @dataclass(frozen=True)
@@ -110,13 +114,13 @@ class EnsembleSummary:
         parts = (self.averaged, self.fixed, self.joined)
         arrays = [(kind, name, np.asarray(v)) for kind, part in enumerate(parts) for name, v in part.items()]
         index = [(kind, name, array.dtype.str, array.shape) for kind, name, array in arrays]
-        header = json.dumps([self.paths, index]).encode()
+        header = orjson.dumps([self.paths, index])
         return b"".join([header, b"\n", *(array.tobytes() for _, _, array in arrays)])
 
     @classmethod
     def from_bytes(cls, content: bytes) -> "EnsembleSummary":
         position = content.index(b"\n") + 1
-        paths, index = json.loads(content[:position])
+        paths, index = orjson.loads(content[:position])
         parts: list[dict[str, np.ndarray]] = [{}, {}, {}]
         for kind, name, dtype, shape in index:
             array = np.frombuffer(content, dtype, math.prod(shape), position)

@@ -66,12 +66,22 @@ class Coordinate:
 
     def __init__(self, process: Process, cells: np.ndarray) -> None:
         self.process, self._columns = process, list(cells.T[:, :, None])
-        self.start = process.start(cells)
+        self._cells = cells.copy()
         self.paired = process.dimension == 1 and len(process.indices) == 2
         self.signed = process.dimension == 1 and bool(process.signed)
-        at_zero = (state_of(process.model, cells)[:, process.indices] == 0).all(axis=1)
-        self.absent = process.needs_founders & at_zero
-        self.total = self.start.sum(axis=1, keepdims=True)
+
+    @functools.cached_property
+    def start(self) -> np.ndarray:
+        return self.process.start(self._cells)
+
+    @functools.cached_property
+    def absent(self) -> np.ndarray:
+        at_zero = (state_of(self.process.model, self._cells)[:, self.process.indices] == 0).all(axis=1)
+        return self.process.needs_founders & at_zero
+
+    @functools.cached_property
+    def total(self) -> np.ndarray:
+        return self.start.sum(axis=1, keepdims=True)
 
     def host(self, u: np.ndarray, cell: int | slice | np.ndarray = slice(None)) -> list[np.ndarray]:
         if self.process.dimension == 0:
@@ -97,8 +107,8 @@ class Coordinate:
         columns, first = self._columns.copy(), len(self.process.model.parameters)
         for i, x in zip(self.process.indices, self.host(u), strict=True):
             columns[first + i] = x
-        values = formulas(*columns, 0.0)
-        return [value if value.shape == u.shape else np.broadcast_to(value, u.shape) for value in values]
+        values = formulas.to_broadcast(*columns, 0.0)
+        return [value if value.shape == u.shape else np.full(u.shape, value) for value in values]
 
     def drift_and_variance(self, u: np.ndarray) -> list[np.ndarray]:
         return self.evaluate(_coefficients(self.process)[0], u)

@@ -20,6 +20,7 @@ FINE_NODES = 4097
 _FLAT = 1e-7  # a tail whose log-slope is smaller than this does not decay
 _NARROWEST = 1e-10
 _SIGNED_REACH = 1e4  # in widths
+_ENDS = np.array([[0, 1], [-1, -2]])  # each with its neighbour
 
 Result = TypeVar("Result")
 
@@ -88,13 +89,14 @@ def _accumulate(u: np.ndarray, density: np.ndarray, spacing: np.ndarray) -> np.n
 
 def _tail(u: np.ndarray, values: np.ndarray) -> np.ndarray:
     """The integral outwards from column 0, continuing the exponential through columns 1 and 0."""
-    decay = np.log(np.abs(values[:, 1] / values[:, 0])) / np.abs(u[:, 1] - u[:, 0])
-    beyond = np.where(decay > _FLAT, values[:, 0] / decay, values[:, 0] * np.inf)
-    return np.where(values[:, 0] == 0, 0.0, beyond)
+    end = values[..., 0]
+    decay = np.log(np.abs(values[..., 1] / end)) / np.abs(u[..., 1] - u[..., 0])
+    return np.where(end == 0, 0.0, end / np.where(decay > _FLAT, decay, 0.0))
 
 
 def _tails(u: np.ndarray, values: np.ndarray) -> np.ndarray:
-    return _tail(u[:, :2], values[:, :2]) + _tail(u[:, :-3:-1], values[:, :-3:-1])
+    lower, upper = _tail(u[:, _ENDS], values[:, _ENDS]).T
+    return lower + upper
 
 
 @functools.cache
@@ -102,28 +104,34 @@ def _simpson(nodes: int) -> np.ndarray:
     return np.r_[1, np.tile([4, 2], nodes // 2)[:-1], 1] / 3
 
 
+@functools.cache
+def _from_end_to_end(points: int) -> np.ndarray:
+    return np.linspace(-1, 1, points)
+
+
 def _integral(u: np.ndarray, values: np.ndarray, spacing: np.ndarray) -> np.ndarray:
     return (values * spacing * _simpson(u.shape[1])).sum(axis=1) + _tails(u, values)
 
 
-def _remembered(function: Callable[..., Result]) -> Callable[..., Result]:
+def _remembered(noise: bool) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
     """For a single cell. Most sliders do not touch the host, and so find its part already done."""
 
-    @functools.lru_cache(maxsize=32)
-    def of_host(process: Process, cell: tuple[float, ...], *more: int) -> Result:
-        return function(process, np.array([cell]), *more)
+    def remembering(function: Callable[..., Result]) -> Callable[..., Result]:
+        @functools.lru_cache(maxsize=32)
+        def of_host(process: Process, cell: tuple[float, ...], *more: int) -> Result:
+            return function(process, np.array([cell]), *more)
 
-    def lookup(process: Process, cells: np.ndarray, *more: int) -> Result:
-        return (
-            of_host(process, process.own_values(cells[0]), *more)
-            if len(cells) == 1
-            else function(process, cells, *more)
-        )
+        def lookup(process: Process, cells: np.ndarray, *more: int) -> Result:
+            if len(cells) == 1:
+                return of_host(process, process.own_values(cells[0], noise), *more)
+            return function(process, cells, *more)
 
-    return lookup
+        return lookup
+
+    return remembering
 
 
-@_remembered
+@_remembered(noise=False)
 def equilibrium(process: Process, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The noise-free host, one row for each cell, and its fate."""
     coordinate = Coordinate(process, cells)
@@ -138,7 +146,7 @@ def host_law(process: Process, cells: np.ndarray, nodes: int = NODES) -> HostLaw
     return HostLaw(Coordinate(process, cells), *_on_nodes(process, cells, nodes))
 
 
-@_remembered
+@_remembered(noise=True)
 def _on_nodes(process: Process, cells: np.ndarray, nodes: int) -> tuple[np.ndarray, ...]:
     coordinate = Coordinate(process, cells)
     if process.dimension == 0:
@@ -155,7 +163,7 @@ def _on_nodes(process: Process, cells: np.ndarray, nodes: int) -> tuple[np.ndarr
 
         # Nodes and the midpoints between them, for Simpson's rule outwards from the mode.
         reach = np.arcsinh(_SIGNED_REACH if coordinate.signed else REACH / width)
-        growth = np.exp(reach * np.linspace(-1, 1, 2 * nodes - 1))
+        growth = np.exp(reach * _from_end_to_end(2 * nodes - 1))
         u = mode + width / 2 * (growth - 1 / growth)
         spacing = width * reach / (nodes - 1) * (growth + 1 / growth)
         a, b2 = coordinate.drift_and_variance(u)

@@ -1,5 +1,6 @@
 """The stationary law of one variable, with the methods of a frozen scipy.stats distribution."""
 
+import functools
 import math
 from typing import Any
 
@@ -40,7 +41,7 @@ class Law(Plotted):
             index = np.searchsorted(nodes, u).clip(max=len(nodes) - 1)
             near = nodes[index]
             # The exact formula, integrated from the nearest node.
-            points = np.vstack([u, near, *((u + near) / 2 + (u - near) / 2 * point for point in _GAUSS[0])])
+            points = np.vstack([u, near, (u + near) / 2 + (u - near) / 2 * _GAUSS[0][:, None]])
             a, b2 = self.grid.coordinate.drift_and_variance(points)
             change = (u - near) * (_GAUSS[1] @ (a[2:] / b2[2:])) - np.log(b2[0] / b2[1])
             stretch = np.log(self.grid.coordinate.stretch(x.ravel()))
@@ -77,9 +78,9 @@ class Law(Plotted):
             beyond = nodes[0] + (level - log_mass[0]) / rate
             u = np.where(level < log_mass[0], beyond, np.interp(level, log_mass, nodes))
             inside = self.grid.coordinate.host(np.ravel(-u if upper else u), 0)[0].reshape(q.shape)
-        return np.select([q == upper, q == 1 - upper, (q > 0) & (q < 1)], [*self.support(), inside], np.nan)[
-            ()
-        ]
+        low, high = self.support()
+        ends = np.where(q == upper, low, np.where(q == 1 - upper, high, np.nan))
+        return np.where((q > 0) & (q < 1), inside, ends)[()]
 
     def cdf(self, x: ArrayLike) -> Any:
         return self._mass(x, upper=False)
@@ -103,6 +104,10 @@ class Law(Plotted):
         return float(self.ppf(0.5))
 
     def mean(self) -> float:
+        return self._mean
+
+    @functools.cached_property
+    def _mean(self) -> float:
         return float(self.grid.expect(self._x)[0]) if self.atom is None else self.atom
 
     def var(self) -> float:

@@ -13,6 +13,7 @@ from typing import Any
 
 from flask import Flask
 from waitress import create_server, wasyncore
+from waitress.channel import HTTPChannel
 
 from epi_dash.errors import InputError
 from epi_dash.web.serving.admission import HURRIED_QUEUES
@@ -22,6 +23,15 @@ log = logging.getLogger(__name__)
 
 GRACE_SECONDS = 20.0
 _STACK_BYTES = 4 * 2**20
+
+
+class _Channel(HTTPChannel):
+    def writable(self) -> bool:
+        """Not while its own thread sends, or the loop would spin until that thread gets a core again."""
+        if not (super().writable() and self.outbuf_lock.acquire(blocking=False)):
+            return False
+        self.outbuf_lock.release()
+        return True
 
 
 @contextlib.contextmanager
@@ -57,6 +67,8 @@ def serve(server: Flask, host: str, port: int) -> None:
             # Above the app's own limits, whose refusal is the clearer one.
             max_request_body_size=max(16 * settings.max_body_bytes, 2 * settings.max_upload_bytes),
         )
+
+    waitress.channel_class = _Channel
 
     def turn() -> None:
         wasyncore.loop(timeout=0.2, use_poll=True, map=sockets, count=1)

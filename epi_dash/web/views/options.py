@@ -1,5 +1,6 @@
 """A view's own settings. Each is a key in the link and a control; `state[option]` gives its checked value."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
@@ -101,9 +102,11 @@ def _labelled(quantities: Iterable[Quantity]) -> dict[str, str]:
     return {q.name: display_name(q.name) + (f" · {q.label}" if q.label else "") for q in quantities}
 
 
-def compartments(model: Model) -> dict[str, str]:
+@functools.lru_cache(maxsize=64)
+def compartments(model: Model) -> Mapping[str, str]:
     return _labelled(model.compartments)
 
 
-def parameters(model: Model) -> dict[str, str]:
+@functools.lru_cache(maxsize=64)
+def parameters(model: Model) -> Mapping[str, str]:
     return _labelled(model.parameters)
