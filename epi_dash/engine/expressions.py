@@ -1,8 +1,7 @@
 """Small structural questions about expressions, answered without sympy's slow simplifiers."""
 
 import operator
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -44,43 +43,6 @@ def renamed(expression: sympy.Expr, names: dict[sympy.Expr, sympy.Expr]) -> symp
         args = tuple(renamed(arg, names) for arg in expression.args)
         names[expression] = expression if args == expression.args else expression.func(*args, evaluate=False)
     return names[expression]
-
-
-def _monomials(
-    expression: sympy.Expr, fixed: set[sympy.Symbol], scale: sympy.Expr
-) -> Iterator[tuple[sympy.Expr, list[sympy.Expr]]]:
-    """Each term's coefficient, made of `fixed` symbols, and its other factors."""
-    for term in sympy.Add.make_args(expression):
-        coefficient, factors = scale, []
-        for part in sympy.Mul.make_args(term):
-            if part.free_symbols <= fixed:
-                coefficient *= part
-            elif part.is_Pow and part.exp.is_Integer and 1 < part.exp <= 8:
-                factors += [part.base] * int(part.exp)
-            else:
-                factors.append(part)
-        if len(factors) == 1 and factors[0].is_Add:
-            yield from _monomials(factors[0], fixed, coefficient)
-        else:
-            yield coefficient, factors
-
-
-def nested(expression: sympy.Expr, fixed: set[sympy.Symbol], scale: sympy.Expr) -> sympy.Expr:
-    """scale × expression in Horner's form, with coefficients made of the `fixed` symbols."""
-
-    def horner(terms: list[tuple[sympy.Expr, list[sympy.Expr]]]) -> sympy.Expr:
-        parts = []
-        while counts := Counter(factor for _, factors in terms for factor in dict.fromkeys(factors)):
-            ((common, _),) = counts.most_common(1)
-            inside = [term for term in terms if common in term[1]]
-            terms = [term for term in terms if common not in term[1]]
-            for _, factors in inside:
-                factors.remove(common)
-            parts.append(sympy.Mul(horner(inside), common, evaluate=False))
-        constant = [sympy.Add(*(coefficient for coefficient, _ in terms))] if terms else []
-        return sympy.Add(*constant, *parts, evaluate=False)
-
-    return horner(list(_monomials(expression, fixed, scale)))
 
 
 def node_count(expression: sympy.Expr) -> int:

@@ -34,7 +34,12 @@ def noise_free_run(scenario: Scenario, times: np.ndarray, **settings: Any) -> En
 def _run(
     model: Model, parameters: tuple[float, ...], start: tuple[float, ...], times: bytes, **settings: Any
 ) -> Ensemble:
-    fixed: dict[str, Any] = {"paths": 1, "seed": 0, "noise": False, "watched": indices_of(model, model.infected)}
+    fixed: dict[str, Any] = {
+        "paths": 1,
+        "seed": 0,
+        "noise": False,
+        "watched": indices_of(model, model.infected),
+    }
     run = integrate(full_system(model), parameters, start, np.frombuffer(times), **fixed, **settings)
     run.values.flags.writeable = False
     return run

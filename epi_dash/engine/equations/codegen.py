@@ -49,6 +49,10 @@ def _write_formulas(system: System, step: Step, writer: Writer) -> list[str]:
     sizes = [f"absolute({name})" if i in system.signed else name for i, name in enumerate(names)]
     lowest = functools.reduce("smaller({}, {})".format, [*sizes, *map(writer.value, step.never_negative)])
     first, *others = [writer.value(rate) for rate in step.squared_rates] or ["0.0"]
+    if step.rates:
+        speeds = (f"absolute({writer.lanes(rate)})" for rate in step.rates)
+        writer.step += ["speed = spread(0.0)", *(f"speed = larger(speed, {speed})" for speed in speeds)]
+        others.append("speed * speed")
     writer.step += [f"fastest = spread({first})", *(f"fastest = larger(fastest, {rate})" for rate in others)]
     writer.step.append(f"invalid = ~(({lowest} >= 0.0) & ({' + '.join(sizes)} < {CEILING!r}))")
     none = "spread(0.0) < 0.0"

@@ -23,6 +23,7 @@ from epi_dash.engine.equations.group import GROUP, Group, report_of, state_of
 from epi_dash.engine.equations.underflow import (
     SUNK,
     SUNK_DEPTH,
+    TINY,
     keep_in_range,
     watched_total,
 )
@@ -76,13 +77,17 @@ def advance(
         # A root's slope has no bound near zero. There the finest step is taken anyway, and reaches the floor.
         if depth < MAX_DEPTH or not ints[at.FLOORS]:
             coarse |= load(trial, n) > (TOLERANCE / h) ** 2
-        if ints[at.RESCALE] and depth < SUNK_DEPTH:
+        # One member is a cheap lower bound on the total.
+        extreme = ints[at.RESCALE] and wanted & (
+            (load(trial, ints[at.WATCHED_LIST]) < TINY) | (load(details, at.LOG_TOTAL) > 0.0)
+        )
+        if extreme and depth < SUNK_DEPTH:
             coarse |= (watched_total(ints, trial) < SUNK) & (watched_total(ints, x) > 0.0)
         coarse &= wanted
         accepted = wanted & ~coarse
         for i in range(n):
             store(x, i, where(accepted, load(trial, i), load(x, i)))
-        if ints[at.RESCALE]:
+        if extreme:
             keep_in_range(ints, x, details, accepted)
         flagged = (outcome >> 32) & accepted
         if flagged:

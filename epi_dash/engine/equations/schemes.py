@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import sympy
 
 from epi_dash.engine.equations.edges import EdgeCorrection, edges_of, variance_growth, with_real_roots
+from epi_dash.engine.equations.nesting import nested, square_root
 from epi_dash.engine.equations.step import (
     HV,
     T_END,
@@ -20,7 +21,7 @@ from epi_dash.engine.equations.step import (
     exceeds,
 )
 from epi_dash.engine.equations.system import Group, System
-from epi_dash.engine.expressions import covariance, divide, has_root, is_smooth, nested, node_count, renamed
+from epi_dash.engine.expressions import covariance, divide, has_root, is_smooth, node_count, renamed
 from epi_dash.errors import InputError
 from epi_dash.language import TIME
 from epi_dash.language.derivative import derivative
@@ -195,7 +196,10 @@ def positive(system: System) -> Step:
     rates = dict.fromkeys(rate for part in squared_rates(system) for rate in part if rate != 0)
     fixed = [rate for rate in rates if rate.free_symbols <= set(system.parameters)]
     varying = [_without_poles(rate) for rate in rates if rate not in fixed]
-    step.squared_rates = step.name("rate", [sympy.Max(0, *fixed, evaluate=False), *varying])
+    roots = {rate: square_root(rate, set(system.parameters)) for rate in varying}
+    squares = [rate for rate, root in roots.items() if root is None]
+    step.squared_rates = step.name("rate", [sympy.Max(0, *fixed, evaluate=False), *squares])
+    step.rates = step.name("speed", [root for root in roots.values() if root is not None])
     middle = step.name("middle", floor([x[i] + H / 2 * first[i] for i in indices]))
     ahead = step.name(
         "ahead",

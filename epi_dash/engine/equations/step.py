@@ -43,6 +43,7 @@ class Step:
     stages: list[list[tuple[sympy.Symbol, sympy.Expr]]] = field(default_factory=list)
     result: list[sympy.Expr] = field(default_factory=list)
     squared_rates: list[sympy.Expr] = field(default_factory=list)
+    rates: list[sympy.Expr] = field(default_factory=list)  # more of them, not squared and of either sign
     before_floor: list[sympy.Expr] = field(default_factory=list)
     never_negative: list[sympy.Expr] = field(default_factory=list)  # besides the unsigned results
     totals: list[sympy.Expr] = field(default_factory=list)  # that the unit groups were divided by

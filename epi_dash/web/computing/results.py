@@ -163,7 +163,9 @@ class Results:
         return EnsembleSummary.from_bytes(content)
 
     def has_summary(self, plan: Plan, recipe: SummaryRecipe) -> bool:
-        return (self.cache if _is_worth_sharing(plan) else self._small_summaries).has(_summary_key(plan, recipe))
+        return (self.cache if _is_worth_sharing(plan) else self._small_summaries).has(
+            _summary_key(plan, recipe)
+        )
 
     def sampled_once(self, plan: Plan) -> SampledPaths:
         """For a run that nobody will ask for again."""
