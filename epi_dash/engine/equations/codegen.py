@@ -4,11 +4,12 @@ Only numbered symbols, floats and a fixed set of function names are printed.
 """
 
 import functools
+import itertools
 
 from epi_dash.engine.equations import jumps
 from epi_dash.engine.equations.schemes import SCHEMES, increments
 from epi_dash.engine.equations.state_rows import IS_WATCHED, StateRows, state_rows
-from epi_dash.engine.equations.step import HV, T_END, T_MIDDLE, H, Step
+from epi_dash.engine.equations.step import HV, T_END, T_MIDDLE, H, Stage, Step
 from epi_dash.engine.equations.system import System
 from epi_dash.engine.equations.writer import Writer
 from epi_dash.engine.layout import CEILING
@@ -39,21 +40,29 @@ def _read_noise(system: System, writer: Writer) -> None:
             writer.step.append(f"{increment} = double(dw.row({j}))")
 
 
-def _write_formulas(system: System, step: Step, writer: Writer) -> list[str]:
-    """Gives the results' names, and leaves `fastest` and the lanes to `halve` and to `flag`."""
-    for stage in step.stages:
-        for symbol, expression in stage:
-            value = writer.lanes(expression)
-            writer.step.append(f"{symbol} = {value}")
-    names = [writer.lanes(e) for e in step.result]
-    sizes = [f"absolute({name})" if i in system.signed else name for i, name in enumerate(names)]
-    lowest = functools.reduce("smaller({}, {})".format, [*sizes, *map(writer.value, step.never_negative)])
+def _write_stages(stages: list[Stage], writer: Writer) -> None:
+    for symbol, expression in itertools.chain(*stages):
+        value = writer.lanes(expression)
+        writer.step.append(f"{symbol} = {value}")
+
+
+def _write_rate(step: Step, writer: Writer) -> None:
+    """Leaves `fastest`, the largest of the squared rates."""
+    _write_stages(step.stages[: step.stages_for_rates], writer)
     first, *others = [writer.value(rate) for rate in step.squared_rates] or ["0.0"]
     if step.rates:
-        speeds = (f"absolute({writer.lanes(rate)})" for rate in step.rates)
+        speeds = [f"absolute({writer.lanes(rate)})" for rate in step.rates]
         writer.step += ["speed = spread(0.0)", *(f"speed = larger(speed, {speed})" for speed in speeds)]
         others.append("speed * speed")
     writer.step += [f"fastest = spread({first})", *(f"fastest = larger(fastest, {rate})" for rate in others)]
+
+
+def _write_results(system: System, step: Step, writer: Writer) -> list[str]:
+    """After `_write_rate`. Gives their names, and leaves the lanes to `halve` and to `flag`."""
+    _write_stages(step.stages[step.stages_for_rates :], writer)
+    names = [writer.lanes(e) for e in step.result]
+    sizes = [f"absolute({name})" if i in system.signed else name for i, name in enumerate(names)]
+    lowest = functools.reduce("smaller({}, {})".format, [*sizes, *map(writer.value, step.never_negative)])
     writer.step.append(f"invalid = ~(({lowest} >= 0.0) & ({' + '.join(sizes)} < {CEILING!r}))")
     none = "spread(0.0) < 0.0"
     floored = " | ".join(f"({writer.lanes(value)} < 0.0)" for value in step.before_floor) or none
@@ -71,7 +80,9 @@ def _plain_step(system: System, step: Step, writer: Writer) -> list[str]:
         writer.step.append(f"{symbol} = t + {name}")
     _read_state(system, writer)
     _read_noise(system, writer)
-    names = [*_write_formulas(system, step, writer), "fastest"]
+    _write_rate(step, writer)
+    writer.step.append(f"store(out, {len(system.variables)}, fastest)")  # now, which frees its registers
+    names = _write_results(system, step, writer)
     writer.step += [f"store(out, {i}, {name})" for i, name in enumerate(names)]
     writer.step.append("return bits(halve) | bits(flag) << 32")
     return writer.function("step(x, out, c, dw, time)")
@@ -89,7 +100,8 @@ def _event_step(system: System, rows: StateRows, step: Step, writer: Writer) -> 
     """The parts that event_step.py puts together."""
 
     def outcome(formulas: Step) -> str:
-        names = _write_formulas(system, formulas, writer)
+        _write_rate(formulas, writer)
+        names = _write_results(system, formulas, writer)
         return f"return [{', '.join(names)}], [{', '.join(map(writer.lanes, formulas.totals))}], halve, flag"
 
     def stepping(signature: str) -> list[str]:

@@ -96,6 +96,7 @@ class Launch:
         *self._scratch_offsets, self._scratch_size = itertools.accumulate(sizes, initial=0)
 
     def run(self) -> None:
+        self._ints[:, at.ABREAST] = min(self._abreast, _BLOCKS_WORTH_GATHERING)  # each draws a batch of noise
         self._run_together(range(len(self._ints)))
 
     def run_on_tapes(self) -> None:

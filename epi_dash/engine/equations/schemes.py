@@ -200,6 +200,7 @@ def positive(system: System) -> Step:
     squares = [rate for rate, root in roots.items() if root is None]
     step.squared_rates = step.name("rate", [sympy.Max(0, *fixed, evaluate=False), *squares])
     step.rates = step.name("speed", [root for root in roots.values() if root is not None])
+    step.stages_for_rates = len(step.stages)
     middle = step.name("middle", floor([x[i] + H / 2 * first[i] for i in indices]))
     ahead = step.name(
         "ahead",

@@ -9,6 +9,8 @@ H = sympy.Symbol("h", real=True)  # the step
 HV = sympy.Symbol("hv", real=True)  # the variance of a Brownian increment: h, or 0 in a noise-free run
 T_MIDDLE, T_END = sympy.symbols("t_middle t_end", real=True)  # of the step, which starts at TIME
 
+Stage = list[tuple[sympy.Symbol, sympy.Expr]]
+
 
 class NoiseGain(sympy.Function):
     """(j, a, b) stands for 2**(a dB_j + b) − 1. The step's guard keeps the exponent small."""
@@ -40,7 +42,8 @@ class Past(sympy.Function):
 class Step:
     """Assignments in order, then what the step makes of them."""
 
-    stages: list[list[tuple[sympy.Symbol, sympy.Expr]]] = field(default_factory=list)
+    stages: list[Stage] = field(default_factory=list)
+    stages_for_rates: int = 0  # the first ones
     result: list[sympy.Expr] = field(default_factory=list)
     squared_rates: list[sympy.Expr] = field(default_factory=list)
     rates: list[sympy.Expr] = field(default_factory=list)  # more of them, not squared and of either sign
