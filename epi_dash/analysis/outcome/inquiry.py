@@ -1,5 +1,6 @@
 """Gathers, for many cells at once, what the rules need in order to tell the outcome."""
 
+import enum
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ import numpy as np
 
 from epi_dash.analysis.outcome.established import find_established
 from epi_dash.analysis.outcome.trial_paths import (
+    FEWEST_STEPS,
     TimeScales,
     Trial,
     affordable_time,
@@ -19,7 +21,7 @@ from epi_dash.analysis.process import disease_core, state_of, with_state
 from epi_dash.analysis.verdict.disease_free import disease_free
 from epi_dash.analysis.verdict.equilibria import field_of, settle
 from epi_dash.analysis.verdict.invasion import Invasion, verdict_of
-from epi_dash.analysis.verdict.lyapunov import Effort
+from epi_dash.analysis.verdict.lyapunov import FULL, Effort
 from epi_dash.analysis.verdict.obstacles import Kind
 from epi_dash.analysis.verdict.reproduction import passing_growth_rate, reproduction
 from epi_dash.analysis.verdict.terms import population_with_disease
@@ -28,6 +30,14 @@ from epi_dash.language import Model
 
 _FIRST_STEPS = 16_384
 _SECOND_LOOK = 8  # times as long as every transient that the equations suggest
+_SPARE_TRIALS, _MOST_SPARE_STEPS = 4, 2**24  # the work that a cell may spend on a trial of more paths
+
+
+class TakeOff(enum.Enum):
+    YES = enum.auto()
+    NO = enum.auto()
+    UNTOLD = enum.auto()  # more paths might tell
+    POSSIBLE = enum.auto()  # more paths would not rule it out
 
 
 @dataclass
@@ -42,6 +52,12 @@ class Evidence:
     level: float = np.nan  # of an established epidemic that a few cases would not start
     threshold: float = np.nan
     established: Trial | None = None  # paths that start at that level
+    take_off: TakeOff | None = None
+    took_more_paths: bool = False  # than the trial's, to judge that
+
+    @property
+    def possible_outbreak(self) -> bool:
+        return self.take_off in (TakeOff.UNTOLD, TakeOff.POSSIBLE)
 
     @property
     def staying_level(self) -> float:
@@ -69,6 +85,7 @@ class Inquiry:
         self.closed = found.obstacles.of_kind(Kind.NOT_REPLENISHED, Kind.HOST_DIES)
         self.when_rare = verdict_of(found.growth, found.growth_error)
         self.cases = [Evidence(str(verdict)) for verdict in self.when_rare]
+        self.hurried = False  # a quick answer on a paper's model, which gets no further paths
 
     def in_long_run(self, rows: np.ndarray, states: np.ndarray, opening: bool = False) -> np.ndarray:
         run = self.found.long_run
@@ -92,6 +109,11 @@ class Inquiry:
         return run_trials(
             self.model, self.cells[rows], duration, self.scales.fastest_rate[rows], linear, paths
         )
+
+    def can_afford(self, row: int, duration: float, paths: int) -> bool:
+        steps = min(_SPARE_TRIALS * LANES * self.effort.trial_steps, _MOST_SPARE_STEPS) / paths
+        longest = affordable_time(self.scales.fastest_rate, steps)[row]
+        return not self.hurried and steps >= FEWEST_STEPS and bool(duration <= longest)
 
     def _durations(self, rows: np.ndarray, factor: float, steps: float) -> np.ndarray:
         return np.minimum(factor * self.scales.duration, affordable_time(self.scales.fastest_rate, steps))[
@@ -124,6 +146,7 @@ class Inquiry:
         unfixed = self.closed | (
             found.imported & ~found.obstacles.of_kind(Kind.UNSETTLED, Kind.REMOVED_AT_ZERO)
         )
+        self.hurried = trusting and self.effort.trial_steps < FULL.trial_steps
         if trusting:
             self._first_trials(unfixed | (dying & self._has_room_for_a_wave() if dying.any() else dying))
         else:

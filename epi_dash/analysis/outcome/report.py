@@ -9,6 +9,7 @@ import numpy as np
 
 from epi_dash.analysis.laws.coordinate import Fate
 from epi_dash.analysis.model_system import cell_of
+from epi_dash.analysis.outcome.inquiry import TakeOff
 from epi_dash.analysis.outcome.outcomes import Outcomes, outcomes
 from epi_dash.analysis.outcome.regimes import own_rates
 from epi_dash.analysis.outcome.rules import VERDICT_OF, Finding, needs_a_longer_look
@@ -60,7 +61,8 @@ def _outbreak(found: Outcomes) -> Wave | None:
     inquiry, trial = found.inquiry, found.inquiry.cases[0].trial
     if found.findings[0].outcome != "outbreak" or trial is None:
         return None
-    if found.invasion.by_chance[0]:
+    doubted = inquiry.cases[0].took_more_paths and inquiry.can_afford(0, trial.t[-1], _COUNTED_PATHS)
+    if doubted or found.invasion.by_chance[0]:
         trial = _on_more_paths(found, trial)
     return measure_outbreak(inquiry.model, inquiry.cells[0], trial, float(inquiry.scales.fastest_rate[0]))
 
@@ -131,7 +133,7 @@ def _warnings(scenario: Scenario, paper: Paper | None, found: Outcomes, result: 
 def find_thresholds(scenario: Scenario, paper: Paper | None, effort: Effort = FULL) -> Thresholds:
     model, cell = scenario.model, cell_of(scenario)
     found = outcomes(scenario, cell, paper is not None, effort)
-    invasion, finding = found.invasion, found.findings[0]
+    invasion, finding, case = found.invasion, found.findings[0], found.inquiry.cases[0]
     published = evaluate_criteria(model, paper, cell, invasion.R0, invasion.law)
     R0_scope, rate_scope = _scopes(found)
     result = Thresholds(
@@ -155,8 +157,10 @@ def find_thresholds(scenario: Scenario, paper: Paper | None, effort: Effort = FU
         placeholders=scenario.placeholders,
         R0_scope=R0_scope,
         rate_scope=rate_scope,
-        provisional=not paper
-        and effort.trial_steps < FULL.trial_steps
-        and needs_a_longer_look(found.inquiry, 0, finding),
+        provisional=effort.trial_steps < FULL.trial_steps
+        and (
+            case.take_off is TakeOff.UNTOLD or (not paper and needs_a_longer_look(found.inquiry, 0, finding))
+        ),
+        possible_outbreak=case.possible_outbreak,
     )
     return dataclasses.replace(result, warnings=tuple(_warnings(scenario, paper, found, result)))

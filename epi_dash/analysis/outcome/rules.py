@@ -3,12 +3,9 @@
 import enum
 import math
 
-import numpy as np
-
 from epi_dash.analysis.outcome.inquiry import Inquiry, is_fading, is_staying
+from epi_dash.analysis.outcome.take_off import takes_off
 from epi_dash.analysis.outcome.trial_paths import FAR_BELOW, Trial
-from epi_dash.analysis.verdict.disease_free import disease_free
-from epi_dash.analysis.verdict.reproduction import passing_growth_rate
 from epi_dash.analysis.verdict.terms import population_with_disease
 
 _STAYING_SHARE = 0.1  # of established epidemics that outlast a trial, for them to count as a stable state
@@ -44,26 +41,6 @@ class Finding(enum.Enum):
         self.label, self.outcome = label, outcome
 
 
-def _takes_off(inquiry: Inquiry, row: int, trial: Trial) -> bool:
-    """A rise counts only if cases multiply: one cell that sheds a thousand viruses is no wave."""
-    found, peak = inquiry.found, trial.peak_sample
-    if found.by_chance[row] and inquiry.closed[row] and inquiry.starting_rate[row] > 0:
-        return True  # although most paths may fizzle out
-    start = math.exp(trial.first_log) + 1e-300
-    population = inquiry.starts[row, population_with_disease(inquiry.model)].sum()
-    # Where susceptibles never come back, any rise is the epidemic of the textbooks.
-    least = (
-        1e-4 if found.exhaustible[row] else min(math.log(2), math.log1p(0.05 * max(population / start, 2)))
-    )
-    if not (trial.sure_rise > 0 and trial.quartiles[1, peak] - trial.first_log > least):
-        return False
-    free, states = disease_free(inquiry.model.without_noise), trial.typical[: peak + 1]
-    cells = np.hstack([np.tile(inquiry.cells[row, : len(inquiry.model.parameters)], (peak + 1, 1)), states])
-    return any(
-        (passing_growth_rate(free, cells, trial.t[: peak + 1], rare) > 0).any() for rare in (True, False)
-    )
-
-
 def _has_lost_its_host(inquiry: Inquiry, trial: Trial) -> bool:
     healthy = [i for i in population_with_disease(inquiry.model) if i in inquiry.found.rare.free.host.indices]
     total = trial.typical[:, healthy].sum(axis=1)
@@ -78,7 +55,7 @@ def _unless_paths_fade(inquiry: Inquiry, row: int, finding: Finding) -> Finding:
         return finding
     if not _has_lost_its_host(inquiry, case.trial):
         return Finding.PATHS_FADE
-    return Finding.WAVE_AND_HOST_LOST if _takes_off(inquiry, row, case.trial) else Finding.HOST_LOST
+    return Finding.WAVE_AND_HOST_LOST if takes_off(inquiry, row) else Finding.HOST_LOST
 
 
 def kept_up_from_outside(inquiry: Inquiry, row: int) -> Finding | None:
@@ -97,8 +74,8 @@ def in_a_closed_population(inquiry: Inquiry, row: int) -> Finding | None:
     if case.has_endemic_state or case.would_return or not is_fading(case.trial):
         return Finding.OBSTACLE
     if inquiry.found.host_dies[row]:
-        return Finding.WAVE_AND_HOST_LOST if _takes_off(inquiry, row, case.trial) else Finding.HOST_LOST
-    return Finding.WAVE if _takes_off(inquiry, row, case.trial) else Finding.NO_TAKE_OFF
+        return Finding.WAVE_AND_HOST_LOST if takes_off(inquiry, row) else Finding.HOST_LOST
+    return Finding.WAVE if takes_off(inquiry, row) else Finding.NO_TAKE_OFF
 
 
 def grows_while_rare(inquiry: Inquiry, row: int) -> Finding | None:
@@ -121,7 +98,7 @@ def shrinks_while_rare(inquiry: Inquiry, row: int) -> Finding | None:
         return None
     if case.trial and case.conclusive and is_staying(case.trial):
         return Finding.PATHS_STAY
-    return Finding.WAVE if case.trial and _takes_off(inquiry, row, case.trial) else Finding.CANNOT_INVADE
+    return Finding.WAVE if takes_off(inquiry, row) else Finding.CANNOT_INVADE
 
 
 def otherwise(inquiry: Inquiry, row: int) -> Finding:

@@ -14,8 +14,10 @@ from epi_dash.language import display_name
 if TYPE_CHECKING:
     from epi_dash.analysis.outcome.thresholds import Thresholds
 
+WAVE_IN_DOUBT = "The paths do not rule out a wave first"
 _MOST_REGIMES_LISTED = 3
 _HOST_DIES = "The host dies out, and the disease with it"
+_EITHER_WAY = ", with or without noise"
 _DISAGREE = "Uncertain, because the paths disagree with the theory"
 _HEADLINES = {
     Finding.IMPORTED: "The disease persists, with imported cases",
@@ -43,6 +45,13 @@ def headline(found: "Thresholds") -> str:
 
 
 def _headline(found: "Thresholds") -> str:
+    if not found.possible_outbreak:
+        return _fate(found)
+    fate = "The disease dies out" if found.finding == Finding.NO_TAKE_OFF.label else _fate(found)
+    return f"{fate.removesuffix(_EITHER_WAY)}, perhaps after an outbreak"
+
+
+def _fate(found: "Thresholds") -> str:
     if (finding := _BY_LABEL.get(found.finding)) in _HEADLINES:
         return _HEADLINES[finding]
     if against := _against_every_regime(found):
@@ -58,7 +67,7 @@ def _headline(found: "Thresholds") -> str:
             return _HOST_DIES
         if without_noise == "persistence":
             return "Noise drives the disease extinct"
-        return "The disease dies out" + ", with or without noise" * (not found.regimes)
+        return "The disease dies out" + _EITHER_WAY * (not found.regimes)
     return "Borderline" if found.verdict == "borderline" else "Undetermined"
 
 
@@ -200,7 +209,7 @@ def _two_states(found: "Thresholds") -> str:
 
 
 def explanation(found: "Thresholds") -> str:
-    return _story(found) + _own_rates(found)
+    return _story(found) + f" {WAVE_IN_DOUBT}." * found.possible_outbreak + _own_rates(found)
 
 
 def _own_rates(found: "Thresholds") -> str:
@@ -220,6 +229,8 @@ def _story(found: "Thresholds") -> str:
             return _wave(found)
         case Finding.TWO_STABLE_STATES:
             return _two_states(found)
+        case Finding.NO_TAKE_OFF if found.possible_outbreak:
+            return _after(_reproduction(found), ".", "No susceptibles come back.")
         case Finding.NO_TAKE_OFF:
             return _after(_reproduction(found), ".", "Cases do not multiply, and no susceptibles come back.")
         case Finding.HOST_LOST:

@@ -65,7 +65,8 @@ class Thresholds(Displayed):
     placeholders: tuple[str, ...] = ()  # values that nobody has given yet
     R0_scope: str = ""  # where R0 is taken, if that is not the host's lasting state
     rate_scope: str = ""  # likewise for Λ
-    provisional: bool = False  # a quick estimate left a doubt that longer paths would settle
+    provisional: bool = False  # a quick estimate left a doubt that longer or more paths would settle
+    possible_outbreak: bool = False  # it dies out, but a wave before that is not ruled out
 
     def __post_init__(self) -> None:
         if not self.outcome:

@@ -28,7 +28,8 @@ from epi_dash.language.derivative import derivative
 
 SEED = 0x7A1A15
 FAR_BELOW = math.log(1e4)
-_RATE_TIMES_STEP, _FEWEST_STEPS = 0.25, 256
+SLIGHT_RISE = math.log(1.1)
+_RATE_TIMES_STEP, FEWEST_STEPS = 0.25, 256
 _PATHS_AT_ONCE = 2048
 # Even for the long run, and geometric for a first wave that is over in a small part of it.
 _SAMPLED = np.sort(np.r_[np.linspace(0, 1, 65), np.geomspace(1e-4, 1, 64, endpoint=False)])
@@ -75,10 +76,21 @@ class Trial:
         return float((self._gone & self._declining).mean())
 
     @functools.cached_property
+    def _ranked(self) -> np.ndarray:
+        count = self.logs.shape[1]
+        middle, reach = count // 2, int(1.5 * math.sqrt(count))
+        ranks = [count // 4, middle, 3 * count // 4, middle - reach, middle + reach - 1]
+        return np.sort(self.logs, axis=1)[:, ranks].T
+
+    @property
     def quartiles(self) -> np.ndarray:
         """(3, sample), of the logs."""
-        count = self.logs.shape[1]
-        return np.sort(self.logs, axis=1)[:, [count // 4, count // 2, 3 * count // 4]].T
+        return self._ranked[:3]
+
+    @property
+    def median_bounds(self) -> np.ndarray:
+        """(2, sample): three standard errors each way. By rank, which holds when the paths split in two."""
+        return self._ranked[3:]
 
     @property
     def peak_sample(self) -> int:
@@ -93,10 +105,8 @@ class Trial:
     @property
     def sure_rise(self) -> float:
         """By how much the median log rises above its start, less three standard errors."""
-        lower, median, upper = self.quartiles
-        with np.errstate(invalid="ignore"):
-            surely = median - 3 * 0.93 * (upper - lower) / math.sqrt(self.logs.shape[1])
-            return float(np.nan_to_num(surely - self.first_log, nan=0.0).max())
+        highest = float(self.median_bounds[0].max())
+        return highest - self.first_log if highest > self.first_log else 0.0
 
 
 @dataclass(frozen=True)
@@ -164,7 +174,7 @@ def run_trials(
     paths: int = layout.LANES,
 ) -> list[Trial]:
     """`linear` marks the cells whose infected may be rescaled when they are very few."""
-    longest = np.minimum(_RATE_TIMES_STEP / fastest_rate, duration / _FEWEST_STEPS)
+    longest = np.minimum(_RATE_TIMES_STEP / fastest_rate, duration / FEWEST_STEPS)
     dt = np.array([power_of_two_below(step) for step in longest.tolist()])
     times = np.ceil(np.ceil(duration / dt)[:, None] * _SAMPLED) * dt[:, None]
     trials: dict[int, Trial] = {}

@@ -9,7 +9,7 @@ import sympy
 
 from epi_dash.analysis.events import undelayed
 from epi_dash.analysis.model_system import MODELS_KEPT, full_system, indices_of
-from epi_dash.analysis.outcome.trial_paths import FAR_BELOW, Trial
+from epi_dash.analysis.outcome.trial_paths import FAR_BELOW, SLIGHT_RISE, Trial
 from epi_dash.analysis.process import formulas_on, state_of
 from epi_dash.analysis.verdict.long_run import with_final_rates
 from epi_dash.analysis.verdict.reproduction import without_transmission
@@ -23,7 +23,7 @@ _SAMPLES, _MOST_STEPS = 1024, 2**17
 
 @dataclass(frozen=True)
 class Wave:
-    """Without noise. If only noise ends it, or with regimes, the peak is that of the median path."""
+    """Without noise. If only noise starts or ends it, or with regimes, the peak is that of the median path."""
 
     compartments: tuple[str, ...]  # whose total the peak is
     peak: float
@@ -78,14 +78,17 @@ def measure_outbreak(model: Model, cell: np.ndarray, trial: Trial, fastest_rate:
         if ends := total[-_SAMPLES // 8 :].max() < 1e-4 * total.max():
             break
     infections = None
-    if ends := bool(ends and not model.regimes):  # the average regime is not the one that the wave starts in
+    everyone = states[list(listed)].sum(axis=0)
+    needs_noise = trial.sure_rise > SLIGHT_RISE and everyone.max() < everyone[0] * math.exp(SLIGHT_RISE)
+    # The average regime is not the one that the wave starts in.
+    if ends := bool(ends and not model.regimes and not needs_noise):
         peak, peak_time = _top(t, total)
         if (size or model.transmission) and not (
             model.shares or any(jump.effect[i] != 0 for jump in model.jumps for i in infected)
         ):
             new = _new_infections(noise_free, infected).stacked(*cell[: len(model.parameters)], *states, t)
             infections = float(total[0] + np.trapezoid(new.clip(0).sum(axis=1), t))
-        highest = float(states[list(listed)].sum(axis=0).max())
+        highest = float(everyone.max())
     else:
         peak, peak_time = _top(trial.t, trial.typical[:, infected].sum(axis=1))
         highest = math.exp(median.max())

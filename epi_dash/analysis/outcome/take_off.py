@@ -1,0 +1,100 @@
+"""Whether a disease that ends has a wave first. Paths are added while that is in doubt."""
+
+import math
+
+import numpy as np
+
+from epi_dash.analysis.outcome.inquiry import Inquiry, TakeOff
+from epi_dash.analysis.outcome.strains import diseases
+from epi_dash.analysis.outcome.trial_paths import SLIGHT_RISE, Trial
+from epi_dash.analysis.process import reached
+from epi_dash.analysis.verdict.disease_free import disease_free
+from epi_dash.analysis.verdict.reproduction import passing_growth_rate
+from epi_dash.analysis.verdict.terms import population_with_disease
+
+_MORE_PATHS = (256, 4096)
+_SURGE, _SURGING_SHARE = math.log(10), 0.25
+
+
+def _least_rise(inquiry: Inquiry, row: int, trial: Trial) -> float:
+    """Of the median log, for a wave."""
+    if inquiry.found.exhaustible[row]:
+        return 1e-4  # where susceptibles never come back, any rise is the epidemic of the textbooks
+    start = math.exp(trial.first_log) + 1e-300
+    population = inquiry.starts[row, population_with_disease(inquiry.model)].sum()
+    return min(math.log(2), math.log1p(0.05 * max(population / start, 2)))
+
+
+def _grows_on_the_median_path(inquiry: Inquiry, row: int, trial: Trial) -> bool:
+    count = trial.peak_sample + 1
+    free, states = disease_free(inquiry.model.without_noise), trial.typical[:count]
+    cells = np.hstack([np.tile(inquiry.cells[row, : len(inquiry.model.parameters)], (count, 1)), states])
+    return any((passing_growth_rate(free, cells, trial.t[:count], rare) > 0).any() for rare in (True, False))
+
+
+def _outgrows_its_start(inquiry: Inquiry, row: int, trial: Trial) -> bool:
+    """In every compartment of a disease at once. Without imports, only cases that multiply can do that."""
+    model, start = inquiry.found.rare.free.model, inquiry.starts[row]
+    infected = list(inquiry.found.rare.free.infected)
+    above = trial.typical >= start * math.exp(SLIGHT_RISE)
+    groups = map(list, diseases(model) or [infected])
+    if not any(start[group].any() and above[:, group].all(axis=1).any() for group in groups):
+        return False
+    healthy = ~np.isin(np.arange(len(start)), infected)
+    return not reached(inquiry.model, inquiry.cells[[row]], healthy[None])[0, infected].any()
+
+
+def _open_samples(inquiry: Inquiry, row: int, trial: Trial) -> np.ndarray:
+    """Those at which the median of all paths could be clearly high enough for a wave."""
+    high_enough = trial.first_log + _least_rise(inquiry, row, trial)
+    if inquiry.hurried:  # the bound would cast doubt on most noisy answers, with no paths to clear it
+        return np.flatnonzero(trial.quartiles[1] > high_enough)
+    return np.flatnonzero(trial.median_bounds[1] > high_enough + SLIGHT_RISE)
+
+
+def _told_by(inquiry: Inquiry, row: int, trial: Trial) -> TakeOff:
+    rise = trial.quartiles[1, trial.peak_sample] - trial.first_log
+    if not (trial.sure_rise > 0 and rise > _least_rise(inquiry, row, trial)):
+        return TakeOff.UNTOLD if _open_samples(inquiry, row, trial).size else TakeOff.NO
+    # A rise counts only if cases multiply: one cell that sheds a thousand viruses is no wave.
+    if _grows_on_the_median_path(inquiry, row, trial) or _outgrows_its_start(inquiry, row, trial):
+        return TakeOff.YES
+    # The growth rate is known in the first regime only.
+    return TakeOff.POSSIBLE if inquiry.model.regimes else TakeOff.NO
+
+
+def _has_scattered_waves(trial: Trial) -> bool:
+    """The median hides waves that come at different times, or on fewer than half of the paths."""
+    surging = trial.logs.max(axis=0) > trial.quartiles[1].max() + _SURGE
+    return bool(surging.mean() >= _SURGING_SHARE)
+
+
+def _is_settled(inquiry: Inquiry, row: int, trial: Trial, answer: TakeOff) -> bool:
+    if answer is TakeOff.YES:
+        return trial.sure_rise > _least_rise(inquiry, row, trial) - SLIGHT_RISE
+    return answer is not TakeOff.UNTOLD
+
+
+def _look(inquiry: Inquiry, row: int, first: Trial) -> TakeOff:
+    if inquiry.found.by_chance[row] and inquiry.closed[row] and inquiry.starting_rate[row] > 0:
+        return TakeOff.YES  # although most paths may fizzle out
+    trial, answer = first, _told_by(inquiry, row, first)
+    for paths in _MORE_PATHS:
+        if _is_settled(inquiry, row, trial, answer):
+            break
+        # What comes after the last open sample has been ruled out.
+        last = _open_samples(inquiry, row, trial).max(initial=trial.peak_sample)
+        duration = min(1.5 * trial.t[last], trial.t[-1])
+        if not inquiry.can_afford(row, duration, paths):
+            break
+        trial = inquiry.run(np.array([row]), np.array([duration]), paths)[0]
+        answer, inquiry.cases[row].took_more_paths = _told_by(inquiry, row, trial), True
+    return TakeOff.POSSIBLE if answer is TakeOff.NO and _has_scattered_waves(first) else answer
+
+
+def takes_off(inquiry: Inquiry, row: int) -> bool:
+    """Whether it surely does. The full answer is kept with the cell's evidence."""
+    case = inquiry.cases[row]
+    if case.trial and case.take_off is None:
+        case.take_off = _look(inquiry, row, case.trial)
+    return case.take_off is TakeOff.YES

@@ -1,0 +1,128 @@
+"""A wave is denied only where the paths rule it out."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+
+import epi_dash as ed
+from epi_dash.analysis.outcome.inquiry import Inquiry
+from epi_dash.analysis.outcome.report import find_thresholds
+from epi_dash.analysis.outcome.trial_paths import Trial
+from epi_dash.analysis.verdict.lyapunov import QUICK
+from epi_dash.catalog import paper_for
+from tests.analysis.generated_models import draw_values, generate, long_runs
+from tests.analysis.scenarios import typed
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+SPLITTING = ("logistic", "square root", "limited treatment")
+START = {"S": 0.99, "I": 0.01}
+
+
+@pytest.fixture(scope="module")
+def splitting():
+    """Most paths use up the treatment and take off, and the others fall at once."""
+    drawn = draw_values(np.random.default_rng(list(", ".join(SPLITTING).encode())), 10)
+    return {name: column[6] for name, column in drawn.items()}
+
+
+def generated(values):
+    return ed.scenario(generate(*SPLITTING).text(), values=values)
+
+
+@pytest.fixture
+def path_counts(monkeypatch):
+    counts, run = [], Inquiry.run
+
+    def counted(self, rows, duration, paths=32):
+        counts.extend([paths] * len(rows))
+        return run(self, rows, duration, paths)
+
+    monkeypatch.setattr(Inquiry, "run", counted)
+    return counts
+
+
+def test_a_wave_on_paths_that_split_in_two(splitting):
+    groups = np.random.default_rng(0).spawn(12)
+    values = {name: np.array([value]) for name, value in splitting.items()}
+    peaks = np.log([long_runs(generate(*SPLITTING), values, [0.02], g, 512, end=15)[0] for g in groups])
+    assert math.exp(peaks.mean()) > 4 * 0.02
+    for found in (ed.thresholds(generated(splitting)), find_thresholds(generated(splitting), None, QUICK)):
+        assert (found.outcome, found.possible_outbreak) == ("outbreak", False)
+        # It is from 512 paths, as each group is.
+        error = peaks.std(ddof=1) * math.sqrt(1 + 1 / len(groups))
+        assert math.log(found.outbreak.peak) == pytest.approx(peaks.mean(), abs=4 * error)
+
+
+def test_without_more_paths_the_wave_is_not_denied(splitting):
+    scenario = generated(splitting)
+    found = find_thresholds(scenario, None, dataclasses.replace(QUICK, trial_steps=400))
+    assert (found.outcome, found.possible_outbreak, found.precise) == ("dies out", True, False)
+    assert found.headline == "The disease dies out, perhaps after an outbreak"
+
+
+def test_more_paths_are_taken_only_in_doubt(splitting, path_counts):
+    assert ed.thresholds(generated(splitting | {"beta": 0.3, "v": 0.1})).outcome == "dies out"
+    scenario = ed.scenario("sirs", "example-4.1")
+    quick = find_thresholds(scenario, paper_for(scenario.model), QUICK)
+    assert (quick.headline, quick.precise) == ("Noise drives the disease extinct", True)
+    assert set(path_counts) == {32}
+    assert ed.thresholds(scenario).headline == quick.headline
+    assert max(path_counts) > 32
+
+
+def test_the_median_is_unsure_when_the_paths_split_evenly():
+    logs = np.array([np.zeros(512), np.where(np.arange(512) < 260, 3.0, -1.0)])
+    trial = Trial(np.arange(2.0), logs, np.empty((2, 0)), np.empty(0), 0.0)
+    assert (trial.sure_rise, trial.median_bounds[:, 1].tolist()) == (0, [-1, 3])
+
+
+def test_a_small_wave_in_a_closed_population():
+    """ln I drifts up at 0.035 at first, which the error of 32 paths' median hides."""
+    equations = "dS = -beta*S*I*dt\ndI = (beta*S - 0.3)*I*dt + 0.3*I*dB"
+    assert ed.thresholds(typed(equations, start=START, beta=0.385)).outcome == "outbreak"
+    assert ed.thresholds(typed(equations, start=START, beta=0.25)).finding == "does not take off"
+
+
+def switching(wait):
+    rate = "(a*calm + beta*busy)"
+    equations = f"dS = -{rate}*S*I*dt\ndI = ({rate}*S - 0.3)*I*dt"
+    tables = '[regimes]\n"calm -> busy" = "q"\n"busy -> calm" = "0.05"'
+    return typed(equations, "I", "a beta", START, tables=tables, a=0.25, beta=1.5, q=1 / wait)
+
+
+def test_a_wave_in_a_later_regime():
+    assert ed.thresholds(switching(wait=1)).outcome == "outbreak"
+
+
+def test_waves_at_different_times_are_not_denied():
+    found = ed.thresholds(switching(wait=60))
+    assert found.headline == "The disease dies out, perhaps after an outbreak"
+    assert "do not multiply" not in found.explanation
+    assert "do not rule out a wave" in ed.sweep(switching(wait=60), {"beta": [1.5]})["note"][0]
+
+
+def test_a_wave_between_two_samples_of_the_growth_rate():
+    rate = "(0.2 + beta*(t > 20)*(t < 21))"
+    equations = f"dS = (0.1*(1 - S) - {rate}*S*I)*dt\ndI = ({rate}*S - 0.25)*I*dt"
+    assert ed.thresholds(typed(equations, start=START, beta=4)).outcome == "outbreak"
+
+
+def test_a_wave_that_only_noise_makes_has_the_peak_of_the_median_path():
+    """The rate is 0.2 without noise, but 0.2 e on average."""
+    equations = "dS = -beta*exp(x)*S*I*dt\ndI = (beta*exp(x)*S - 0.3)*I*dt\ndx = -4*x*dt + 4*dB"
+    wave = ed.thresholds(typed(equations, start=START | {"x": 0}, beta=0.2)).outbreak
+    assert not wave.noise_free and wave.peak > 2 * START["I"]
+
+
+def test_shedding_and_passing_imports_are_no_wave():
+    shedding = "dS = (1 - S - beta*S*V)*dt\ndI = (beta*S*V - I)*dt + 0.3*I*dB\ndV = (1000*I - 3*V)*dt"
+    imports = "dS = (1 - S - beta*S*I)*dt\ndI = (beta*S*I - I + 0.2*(t < 5))*dt"
+    for scenario in (
+        typed(shedding, "I V", start=START | {"V": 0}, beta=0.001),
+        typed(imports, start=START, beta=0.1),
+    ):
+        found = ed.thresholds(scenario)
+        assert (found.outcome, found.possible_outbreak) == ("dies out", False)
