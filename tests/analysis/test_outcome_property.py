@@ -3,6 +3,7 @@
 EPI_DASH_TEST_MODELS sets how many of the combinations are tried.
 """
 
+import functools
 import itertools
 import os
 
@@ -14,7 +15,7 @@ from tests.analysis.generated_models import EXTRAS, HOSTS, RATES, draw_values, g
 
 DRAWS = 10
 START, RARE = 0, 1
-LEVELS = [0.02, 1e-12, 0.1, 0.3]  # from 1e-7, noise alone can carry the rare into an epidemic
+LEVELS = [0.02, 1e-7, 0.1, 0.3]
 GONE = 1e-9  # a rate of −0.03 gets there in two thirds of the run
 
 
@@ -65,7 +66,13 @@ def test_outcome_agrees_with_long_runs(parts):
         # Closer to a threshold than this, the run would be too short to tell.
         if not any(abs(part.invasion_rate) < 0.035 for part in (found, *found.strains)):
             compared += 1
-            if fault := disagreement(found, peak[k], late[:, k], model.infected, "closed" in parts):
+            judge = functools.partial(disagreement, found, infected=model.infected, closed="closed" in parts)
+            if fault := judge(peak[k], late[:, k]):
+                # Over many draws, 24 paths will sometimes mislead. A real fault shows on more of them too.
+                draw = {name: column[[k]] for name, column in values.items()}
+                surer_peak, surer_late = long_runs(model, draw, LEVELS, random, paths=512)
+                fault = judge(surer_peak[0], surer_late[:, 0])
+            if fault:
                 faults.append(
                     (fault, found.sentence, {name: round(column[k], 4) for name, column in values.items()})
                 )

@@ -21,11 +21,16 @@ SPLITTING = ("logistic", "square root", "limited treatment")
 START = {"S": 0.99, "I": 0.01}
 
 
-@pytest.fixture(scope="module")
+def drawn(parts, k):
+    """The values of that draw in the test of generated models."""
+    values = draw_values(np.random.default_rng(list(", ".join(parts).encode())), 10)
+    return {name: column[k] for name, column in values.items()}
+
+
+@pytest.fixture
 def splitting():
     """Most paths use up the treatment and take off, and the others fall at once."""
-    drawn = draw_values(np.random.default_rng(list(", ".join(SPLITTING).encode())), 10)
-    return {name: column[6] for name, column in drawn.items()}
+    return drawn(SPLITTING, 6)
 
 
 def generated(values):
@@ -80,10 +85,12 @@ def test_the_median_is_unsure_when_the_paths_split_evenly():
 
 
 def test_a_small_wave_in_a_closed_population():
-    """ln I drifts up at 0.035 at first, which the error of 32 paths' median hides."""
-    equations = "dS = -beta*S*I*dt\ndI = (beta*S - 0.3)*I*dt + 0.3*I*dB"
-    assert ed.thresholds(typed(equations, start=START, beta=0.385)).outcome == "outbreak"
-    assert ed.thresholds(typed(equations, start=START, beta=0.25)).finding == "does not take off"
+    """The error of the median of 32 paths hides it."""
+    parts = ("closed", "square root", "saturation")
+    model, values = generate(*parts), drawn(parts, 6)
+    columns = {name: np.array([value]) for name, value in values.items()}
+    assert long_runs(model, columns, [0.02], np.random.default_rng(0), 4096, end=20)[0] > 1.2 * 0.02
+    assert ed.thresholds(ed.scenario(model.text(), values=values)).outcome == "outbreak"
 
 
 def switching(wait):
@@ -101,7 +108,6 @@ def test_waves_at_different_times_are_not_denied():
     found = ed.thresholds(switching(wait=60))
     assert found.headline == "The disease dies out, perhaps after an outbreak"
     assert "do not multiply" not in found.explanation
-    assert "do not rule out a wave" in ed.sweep(switching(wait=60), {"beta": [1.5]})["note"][0]
 
 
 def test_a_wave_between_two_samples_of_the_growth_rate():

@@ -9,7 +9,6 @@ import numpy as np
 from epi_dash.analysis.model_system import indices_of
 from epi_dash.analysis.outcome.inquiry import Inquiry
 from epi_dash.analysis.outcome.rules import VERDICT_OF, Finding, judge
-from epi_dash.analysis.outcome.sentences import WAVE_IN_DOUBT
 from epi_dash.analysis.outcome.strains import (
     Contest,
     contest,
@@ -71,10 +70,7 @@ class Outcomes:
             return self._disagreement(row, trial)
         if finding is Finding.TWO_STABLE_STATES:
             return "a few cases die out, but an established epidemic stays"
-        obstacle = found.obstacles.found[row]
-        if self.inquiry.cases[row].possible_outbreak:
-            return f"{obstacle.sentence}. {WAVE_IN_DOUBT}" if obstacle else WAVE_IN_DOUBT
-        if not obstacle:
+        if not (obstacle := found.obstacles.found[row]):
             return ""
         if obstacle.kind is Kind.CROSSES_ZERO:
             return f"{obstacle.sentence}: {self.boundary_rates(row)}. {_WELL_POSED}"

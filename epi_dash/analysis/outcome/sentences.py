@@ -14,7 +14,6 @@ from epi_dash.language import display_name
 if TYPE_CHECKING:
     from epi_dash.analysis.outcome.thresholds import Thresholds
 
-WAVE_IN_DOUBT = "The paths do not rule out a wave first"
 _MOST_REGIMES_LISTED = 3
 _HOST_DIES = "The host dies out, and the disease with it"
 _EITHER_WAY = ", with or without noise"
@@ -209,7 +208,8 @@ def _two_states(found: "Thresholds") -> str:
 
 
 def explanation(found: "Thresholds") -> str:
-    return _story(found) + f" {WAVE_IN_DOUBT}." * found.possible_outbreak + _own_rates(found)
+    doubt = " The paths do not rule out a wave first." * found.possible_outbreak
+    return _story(found) + doubt + _own_rates(found)
 
 
 def _own_rates(found: "Thresholds") -> str:

@@ -23,7 +23,7 @@ _SAMPLES, _MOST_STEPS = 1024, 2**17
 
 @dataclass(frozen=True)
 class Wave:
-    """Without noise. If only noise starts or ends it, or with regimes, the peak is that of the median path."""
+    """Without noise. If only noise starts or ends it, or with regimes, the peak is the median path's."""
 
     compartments: tuple[str, ...]  # whose total the peak is
     peak: float
