@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import epi_dash as ed
 from epi_dash.analysis.outcome.inquiry import Inquiry
@@ -132,3 +133,13 @@ def test_shedding_and_passing_imports_are_no_wave():
     ):
         found = ed.thresholds(scenario)
         assert (found.outcome, found.possible_outbreak) == ("dies out", False)
+
+
+def test_a_wave_before_the_first_crash():
+    """Until ln 2 / nu most paths have had no jump, and grow at the rate that compensates for jumps."""
+
+    def flow(t, y):
+        return [0.1 - 0.55 * y[0] * y[1] - 0.1 * y[0], (0.55 * y[0] - 0.4 + 0.8 * 0.25) * y[1]]
+
+    assert solve_ivp(flow, (0, math.log(2) / 0.25), [0.8, 0.1]).y[1, -1] > 0.1 + 0.05 * 0.9
+    assert ed.thresholds(ed.scenario("sir-jumps", "crashes")).outcome == "outbreak"
