@@ -117,6 +117,27 @@ def test_a_wave_between_two_samples_of_the_growth_rate():
     assert ed.thresholds(typed(equations, start=START, beta=4)).outcome == "outbreak"
 
 
+@pytest.mark.parametrize(("surge", "cull", "length"), [(20, 0, 1), (400, 0, 0.05), (20, 20, 1)])
+def test_a_short_spell_counts_in_full_among_the_infections(surge, cull, length):
+    rate = f"beta*(1 + surge*(t > 20)*(t < {20 + length}))"
+    removal = "(0.25 + cull*(t > 22)*(t < 22.1))"
+    equations = f"dS = (0.1*(1 - S) - {rate}*S*I)*dt\ndI = ({rate}*S - {removal})*I*dt"
+    wave = ed.thresholds(typed(equations, start=START, beta=0.2, surge=surge, cull=cull)).outbreak
+
+    state, highest = [START["S"], START["I"], START["I"]], 0
+    spells = [(20, 0, 0), (length, surge, 0), (2 - length, 0, 0), (0.1, 0, cull), (600, 0, 0)]
+    for duration, more, culled in spells:
+
+        def change(_, x, more=more, culled=culled):
+            new = 0.2 * (1 + more) * x[0] * x[1]
+            return [0.1 * (1 - x[0]) - new, new - (0.25 + culled) * x[1], new]
+
+        state = solve_ivp(change, (0, duration), state, rtol=1e-9, atol=1e-14).y[:, -1]
+        highest = max(highest, state[1])
+    assert wave.infections == pytest.approx(state[2], rel=0.005)
+    assert wave.peak == pytest.approx(highest, rel=0.005)
+
+
 def test_a_wave_that_only_noise_makes_has_the_peak_of_the_median_path():
     """The rate is 0.2 without noise, but 0.2 e on average."""
     equations = "dS = -beta*exp(x)*S*I*dt\ndI = (beta*exp(x)*S - 0.3)*I*dt\ndx = -4*x*dt + 4*dB"
@@ -142,4 +163,6 @@ def test_a_wave_before_the_first_crash():
         return [0.1 - 0.55 * y[0] * y[1] - 0.1 * y[0], (0.55 * y[0] - 0.4 + 0.8 * 0.25) * y[1]]
 
     assert solve_ivp(flow, (0, math.log(2) / 0.25), [0.8, 0.1]).y[1, -1] > 0.1 + 0.05 * 0.9
-    assert ed.thresholds(ed.scenario("sir-jumps", "crashes")).outcome == "outbreak"
+    found = ed.thresholds(ed.scenario("sir-jumps", "crashes"))
+    assert found.outcome == "outbreak"
+    assert found.headline == "Noise drives the disease extinct, after an outbreak"

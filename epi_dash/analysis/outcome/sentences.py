@@ -51,7 +51,10 @@ def _headline(found: "Thresholds") -> str:
 
 
 def _fate(found: "Thresholds") -> str:
-    if (finding := _BY_LABEL.get(found.finding)) in _HEADLINES:
+    finding = _BY_LABEL.get(found.finding)
+    if finding is Finding.WAVE and found.invasion_rate < 0 < found.noise_free_rate and not found.regimes:
+        return "Noise drives the disease extinct, after an outbreak"
+    if finding in _HEADLINES:
         return _HEADLINES[finding]
     if against := _against_every_regime(found):
         return against

@@ -1,5 +1,6 @@
 """The size of an outbreak: its peak, and how many it reaches."""
 
+import dataclasses
 import functools
 import math
 from dataclasses import dataclass
@@ -19,6 +20,8 @@ from epi_dash.engine.expressions import Formulas
 from epi_dash.language import Model
 
 _SAMPLES, _MOST_STEPS = 1024, 2**17
+_REFINEMENTS, _PARTS = 3, 32
+_MISSED_SHARE, _NOTHING_LEFT = 3e-4, 1e-7  # of the peak
 
 
 @dataclass(frozen=True)
@@ -49,14 +52,58 @@ def _new_infections(model: Model, infected: tuple[int, ...]) -> Formulas:
     )
 
 
-def _noise_free_course(
-    model: Model, cell: np.ndarray, end: float, fastest_rate: float
-) -> tuple[np.ndarray, np.ndarray]:
-    dt = power_of_two_below(max(min(0.05 / fastest_rate, end / _SAMPLES), end / _MOST_STEPS))
-    t = dt * math.ceil(end / dt / _SAMPLES) * np.arange(_SAMPLES + 1)
-    parameters, start = cell[: len(model.parameters)], state_of(model, cell)
-    run = integrate(full_system(model), parameters, start, t, dt=dt, paths=1, seed=0, noise=False)
-    return t, run.values[:, :, 0]
+@functools.lru_cache(maxsize=MODELS_KEPT)
+def _net_change(model: Model, infected: tuple[int, ...]) -> Formulas:
+    return formulas_on(model, [sympy.Add(*(model.drift[i] for i in infected))])
+
+
+def _step(end: float, fastest_rate: float) -> float:
+    return power_of_two_below(max(min(0.05 / fastest_rate, end / _SAMPLES), end / _MOST_STEPS))
+
+
+@dataclass(frozen=True)
+class _Course:
+    """The path without noise."""
+
+    model: Model
+    cell: np.ndarray
+    dt: float
+    t: np.ndarray
+
+    @classmethod
+    def until(cls, model: Model, cell: np.ndarray, end: float, fastest_rate: float) -> "_Course":
+        dt = _step(end, fastest_rate)
+        return cls(model, cell, dt, dt * math.ceil(end / dt / _SAMPLES) * np.arange(_SAMPLES + 1))
+
+    @functools.cached_property
+    def states(self) -> np.ndarray:
+        parameters, start = self.cell[: len(self.model.parameters)], state_of(self.model, self.cell)
+        run = integrate(
+            full_system(self.model), parameters, start, self.t, dt=self.dt, paths=1, seed=0, noise=False
+        )
+        return run.values[:, :, 0]
+
+    def along(self, formulas: Formulas) -> np.ndarray:
+        return formulas.stacked(*self.cell[: len(self.model.parameters)], *self.states, self.t)
+
+    def resolving(self, infected: tuple[int, ...]) -> "_Course":
+        """With more samples wherever the rates at two neighbours do not explain the change between them, and
+        with a step to suit the growth that shows there.
+        """
+        course, net_change = self, _net_change(self.model, infected)
+        for _ in range(0 if self.model.delays else _REFINEMENTS):
+            total, gaps = course.states[list(infected)].sum(axis=0), np.diff(course.t)
+            rate = course.along(net_change)[:, 0]
+            missed = np.abs(np.diff(total) - gaps * (rate[1:] + rate[:-1]) / 2)
+            worst = [k for k in np.argsort(missed)[-_PARTS:] if missed[k] > _MISSED_SHARE * total.max()]
+            if not worst:
+                break
+            between = course.t[worst, None] + gaps[worst, None] * np.arange(1, _PARTS) / _PARTS
+            growth = np.max(np.abs(rate) / np.maximum(total, _MISSED_SHARE * total.max()), initial=1e-300)
+            over = np.flatnonzero(total > _NOTHING_LEFT * total.max())[-1] + 2
+            t = np.union1d(course.t[:over], between)
+            course = dataclasses.replace(course, t=t, dt=min(course.dt, _step(t[-1], growth)))
+        return course
 
 
 def _top(t: np.ndarray, total: np.ndarray) -> tuple[float, float]:
@@ -73,21 +120,21 @@ def measure_outbreak(model: Model, cell: np.ndarray, trial: Trial, fastest_rate:
 
     noise_free = model.without_noise
     for duration in (end, 4 * end):
-        t, states = _noise_free_course(noise_free, cell, duration, fastest_rate)
-        total = states[list(infected)].sum(axis=0)
+        course = _Course.until(noise_free, cell, duration, fastest_rate)
+        total = course.states[list(infected)].sum(axis=0)
         if ends := total[-_SAMPLES // 8 :].max() < 1e-4 * total.max():
             break
     infections = None
-    everyone = states[list(listed)].sum(axis=0)
+    drifts_only = not (model.shares or any(jump.effect[i] != 0 for jump in model.jumps for i in infected))
+    course = course.resolving(infected) if ends and drifts_only and not model.regimes else course
+    total, everyone = (course.states[list(group)].sum(axis=0) for group in (infected, listed))
     needs_noise = trial.sure_rise > SLIGHT_RISE and everyone.max() < everyone[0] * math.exp(SLIGHT_RISE)
     # The average regime is not the one that the wave starts in.
     if ends := bool(ends and not model.regimes and not needs_noise):
-        peak, peak_time = _top(t, total)
-        if (size or model.transmission) and not (
-            model.shares or any(jump.effect[i] != 0 for jump in model.jumps for i in infected)
-        ):
-            new = _new_infections(noise_free, infected).stacked(*cell[: len(model.parameters)], *states, t)
-            infections = float(total[0] + np.trapezoid(new.clip(0).sum(axis=1), t))
+        peak, peak_time = _top(course.t, total)
+        if (size or model.transmission) and drifts_only:
+            new = course.along(_new_infections(noise_free, infected))
+            infections = float(total[0] + np.trapezoid(new.clip(0).sum(axis=1), course.t))
         highest = float(everyone.max())
     else:
         peak, peak_time = _top(trial.t, trial.typical[:, infected].sum(axis=1))

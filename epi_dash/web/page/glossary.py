@@ -12,7 +12,7 @@ GLOSSARY = {
     "persistence": "The infection keeps returning to a positive level for ever.",
     "extinction": "The infection tends to zero, with probability one.",
     "persists": "The disease stays, by its own spread or by imported cases.",
-    "dies out": "The disease ends, and without a large wave first.",
+    "dies out": "The disease ends, and without a large wave first, unless the headline says “perhaps”.",
     "outbreak": "The disease takes off, then ends: susceptibles run out, or control begins.",
     "depends on start": "A few cases die out, but an established epidemic stays.",
     "undetermined": "No method here can tell the outcome. The headline says why.",
