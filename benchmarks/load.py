@@ -26,28 +26,29 @@ from benchmarks.users import (
     Lecture,
     Move,
     Mover,
+    State,
     User,
     among,
     fresh,
     lecture,
-    saturate,
     slider_steps,
+    work_through,
 )
 from tests.services import Service, gunicorn, serving
 
 HALL, CLASS, CROWD = 100, 30, 200
-TURNS, TURN_SECONDS, LECTURE_SECONDS, MEMORY_REQUESTS = 3, 3, 12, 3000
+TURNS, TURN_MOVES, LECTURE_SECONDS, MEMORY_REQUESTS = 7, 200, 12, 3000
 NOW = "now"
 _REQUESTS_PER_MOVE = 20
 
 Servers = dict[str, Service]
 
 
-def _repeated_share(moves: list[Move], seen: set[str]) -> str:
-    """Adds the moves to those `seen`."""
+def _repeated_share(states: list[State], seen: set[str]) -> str:
+    """Adds the states to those `seen`."""
     before = len(seen)
-    seen.update(json.dumps(move.state) for move in moves)
-    return f"{100 * (1 - (len(seen) - before) / len(moves)):.0f} %"
+    seen.update(map(json.dumps, states))
+    return f"{100 * (1 - (len(seen) - before) / len(states)):.0f} %"
 
 
 def _cpu_seconds(server: Service) -> float:
@@ -55,38 +56,47 @@ def _cpu_seconds(server: Service) -> float:
     return sum(sum(member.cpu_times()[:2]) for member in (process, *process.children()))
 
 
-def _capacity(servers: Servers, seen: dict[str, set[str]]) -> list[list[str]]:
-    """The servers take turns, and ratios are taken turn by turn."""
+def _drawn(mover: Mover, count: int, seed: str) -> list[State]:
+    draw = random.Random(seed)
+    return [mover(draw) for _ in range(count)]
 
-    def row(title: str, mover: Mover, turns: int) -> list[str]:
+
+def _capacity(servers: Servers) -> list[list[str]]:
+    """The servers take turns with the same moves, and ratios are taken turn by turn."""
+
+    def row(title: str, turns: list[list[State]], seen: set[str]) -> list[str]:
         rates, costs = ({name: list[float]() for name in servers} for _ in range(2))
-        moves = list[Move]()
-        for turn in range(turns):
+        for states in turns:
             for name, server in servers.items():
                 before = _cpu_seconds(server)
-                made, rate = saturate(server, mover, TURN_SECONDS, f"{title} {turn}")
+                made, rate = work_through(server, states)
                 assert not any(move.preview for move in made)
                 rates[name].append(rate)
                 costs[name].append(1000 * (_cpu_seconds(server) - before) / len(made))
-                moves += made if name == NOW else []
-        cells = [title, _repeated_share(moves, seen[NOW])]
+        cells = [title, _repeated_share([state for states in turns for state in states], seen)]
         cells += [f"{np.median(rates[name]):.0f} ({np.median(costs[name]):.1f} ms)" for name in servers]
         if COMMIT in rates:
             ratios = np.divide(rates[NOW], rates[COMMIT])
             cells.append(f"{statistics.median(ratios):.2f} ({ratios.min():.2f}–{ratios.max():.2f})")
         return cells
 
-    rows = [row("fresh: values that nobody has had", fresh(HOME), TURNS)]
-    rows.append(
-        row("mixed: any stop of the four sliders, after the lecture below", among(slider_steps(4)), 1)
-    )
+    new = [_drawn(fresh(HOME), TURN_MOVES, f"fresh {turn}") for turn in range(TURNS)]
+    rows = [row("fresh: values that nobody has had", new, set())]
+    # A seed of its own gives each turn an empty cache.
+    mixed = [
+        [
+            state | {"seed": str(2 + turn)}
+            for state in _drawn(among(slider_steps(4)), 4 * TURN_MOVES, str(turn))
+        ]
+        for turn in range(TURNS // 2)
+    ]
+    rows.append(row("mixed: any stop of the four sliders, from an empty cache", mixed, set()))
     (stops,) = slider_steps(1)
-    for name, server in servers.items():
-        with contextlib.closing(User(server)) as user:
-            for state in stops:
-                user.ask("view", state=state)
-        seen[name].update(map(json.dumps, stops))
-    return [*rows, row(f"repeated: the {len(stops)} stops of the first slider", among([stops]), 1)]
+    for server in servers.values():
+        work_through(server, stops)
+    again = [_drawn(among([stops]), 4 * TURN_MOVES, f"again {turn}") for turn in range(TURNS)]
+    title = f"repeated: the {len(stops)} stops of the first slider"
+    return [*rows, row(title, again, set(map(json.dumps, stops)))]
 
 
 def _lecture_row(title: str, heard: Lecture, seen: set[str]) -> list[str]:
@@ -94,7 +104,7 @@ def _lecture_row(title: str, heard: Lecture, seen: set[str]) -> list[str]:
     completing = max((move.seconds for move in heard.completions), default=None)
     return [
         title,
-        _repeated_share(moves, seen),
+        _repeated_share([move.state for move in moves], seen),
         f"{heard.moves_per_second:.0f}",
         f"{np.median(waits):.0f}",
         f"{np.quantile(waits, 0.95):.0f}",
@@ -205,8 +215,8 @@ def _same_alone(server: Service, moves: list[Move]) -> str:
 
 def _warm(server: Service, presets: list[tuple[str, str]]) -> None:
     server.wait_until_ready()
-    for preset in presets:
-        saturate(server, fresh(preset), 0.1, "warming", users=4)
+    for number, preset in enumerate(presets):
+        work_through(server, _drawn(fresh(preset), 8, f"warming {number}"), users=4)
 
 
 def main() -> None:
@@ -224,7 +234,7 @@ def main() -> None:
         lectures = list(_halls(servers, seen))  # first, while no stop of any slider is in a cache
         ratio = ["ratio: median (range)"] * (COMMIT in servers)
         title = "Full answers a second on the opening page, to users who never pause (and CPU for each)"
-        table(title, ["states", "repeats", *servers, *ratio], _capacity(servers, seen))
+        table(title, ["states", "repeats", *servers, *ratio], _capacity(servers))
 
         _warm(now, PRESETS)
         spread = f"{CLASS} over the {len(PRESETS)} presets, fresh values"

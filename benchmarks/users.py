@@ -123,18 +123,13 @@ def _move(user: User, state: State, **more: bool) -> Move:
     return Move(state, seconds, user.refusals > refusals, preview, hashlib.sha256(content).digest())
 
 
-def saturate(
-    server: Service, mover: Mover, seconds: float, seed: str, users: int = 8
-) -> tuple[list[Move], float]:
+def work_through(server: Service, states: list[State], users: int = 8) -> tuple[list[Move], float]:
     """A few users who never pause and accept no preview. Gives their moves, and how many a second."""
-    start = time.perf_counter()
+    start, remaining = time.perf_counter(), iter(states)
 
-    def work(number: int) -> list[Move]:
-        draw, moves = random.Random(f"{seed} {number}"), []
+    def work(_: int) -> list[Move]:
         with contextlib.closing(User(server)) as user:
-            while time.perf_counter() < start + seconds:
-                moves.append(_move(user, mover(draw)))
-        return moves
+            return [_move(user, state) for state in remaining]
 
     with ThreadPoolExecutor(users) as pool:
         moves = [move for moves in pool.map(work, range(users)) for move in moves]

@@ -90,7 +90,12 @@ _FUNCTIONS: dict[type, Callable[..., Any]] = {
     sympy.Heaviside: lambda x, _: np.heaviside(x, 0.0),
     sympy.Pow: np.power,
 }
-_FOLDS = {sympy.Add: operator.add, sympy.Mul: operator.mul, sympy.Min: np.minimum, sympy.Max: np.maximum}
+_FOLDS: dict[type, Callable[..., Any]] = {
+    sympy.Add: operator.add,
+    sympy.Mul: operator.mul,
+    sympy.Min: np.minimum,
+    sympy.Max: np.maximum,
+}
 
 
 class Formulas:

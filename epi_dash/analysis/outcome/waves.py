@@ -20,7 +20,7 @@ from epi_dash.engine.expressions import Formulas
 from epi_dash.language import Model
 
 _SAMPLES, _MOST_STEPS = 1024, 2**17
-_REFINEMENTS, _PARTS = 3, 32
+_REFINEMENTS, _PARTS, _MOST_REFINED_STEPS = 3, 32, 2**19
 _MISSED_SHARE, _NOTHING_LEFT = 3e-4, 1e-7  # of the peak
 
 
@@ -57,8 +57,8 @@ def _net_change(model: Model, infected: tuple[int, ...]) -> Formulas:
     return formulas_on(model, [sympy.Add(*(model.drift[i] for i in infected))])
 
 
-def _step(end: float, fastest_rate: float) -> float:
-    return power_of_two_below(max(min(0.05 / fastest_rate, end / _SAMPLES), end / _MOST_STEPS))
+def _step(end: float, fastest_rate: float, most: int = _MOST_STEPS) -> float:
+    return power_of_two_below(max(min(0.05 / fastest_rate, end / _SAMPLES), end / most))
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,9 @@ class _Course:
             growth = np.max(np.abs(rate) / np.maximum(total, _MISSED_SHARE * total.max()), initial=1e-300)
             over = np.flatnonzero(total > _NOTHING_LEFT * total.max())[-1] + 2
             t = np.union1d(course.t[:over], between)
-            course = dataclasses.replace(course, t=t, dt=min(course.dt, _step(t[-1], growth)))
+            course = dataclasses.replace(
+                course, t=t, dt=min(course.dt, _step(t[-1], growth, _MOST_REFINED_STEPS))
+            )
         return course
 
 

@@ -4,6 +4,7 @@ Moving a slider keeps the noise, and so does going from cell to cell of a map. R
 same numbers as drawing it again, which would take over a third of the run.
 """
 
+import operator
 import threading
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -21,9 +22,8 @@ class Tape:
     motion: Hashable  # whatever decides the increments
     increments: np.ndarray  # (block, step, noise, lane)
 
-    def covers(self, other: "Tape") -> bool:
-        sizes = zip(self.increments.shape, other.increments.shape, strict=True)
-        return self.motion == other.motion and all(mine >= theirs for mine, theirs in sizes)
+    def covers(self, motion: Hashable, shape: tuple[int, ...]) -> bool:
+        return self.motion == motion and all(map(operator.ge, self.increments.shape, shape))
 
 
 _kept: list[Tape] = []  # the most recently used last
@@ -35,20 +35,20 @@ def tape_for(motion: Hashable, blocks: int, steps: int, noises: int) -> tuple[Ta
     block = ((steps // BATCH + 1) * BATCH, noise_width(noises), LANES)
     blocks = min(blocks, LARGEST_BYTES // (4 * block[0] * max(block[1], 1) * LANES))
     # Noises are drawn in pairs, and the rows after the last pair are left unfilled.
-    wanted = Tape((motion, -(-noises // 2)), np.broadcast_to(np.float32(0), (blocks, *block)))
+    motion, shape = (motion, -(-noises // 2)), (blocks, *block)
     with _lock:
         for tape in _kept:
-            if tape.covers(wanted):
+            if tape.covers(motion, shape):
                 _kept.remove(tape)
                 _kept.append(tape)
                 return tape, True
-    return Tape(wanted.motion, aligned(blocks, *block, dtype=np.float32)), False
+    return Tape(motion, aligned(*shape, dtype=np.float32)), False
 
 
 def keep(tape: Tape) -> None:
     if not tape.increments.size:
         return
     with _lock:
-        _kept[:] = [*(earlier for earlier in _kept if not tape.covers(earlier)), tape]
+        _kept[:] = [*(old for old in _kept if not tape.covers(old.motion, old.increments.shape)), tape]
         while sum(kept.increments.nbytes for kept in _kept) > TOTAL_BYTES:
             del _kept[0]

@@ -8,10 +8,10 @@ import numpy as np
 from epi_dash.web.figures.style import Figure
 
 
+@np.errstate(all="ignore")
 def packed(values: Any, exact: bool = False) -> Figure:
     """float32 unless `exact`. Whatever is not finite becomes a gap."""
-    with np.errstate(all="ignore"):
-        array = np.asarray(values).astype("<f8" if exact else "<f4")
+    array = np.asarray(values).astype("<f8" if exact else "<f4")
     array[np.isinf(array)] = np.nan
     shape = {"shape": ",".join(map(str, array.shape))} if array.ndim > 1 else {}
     return {"dtype": "f8" if exact else "f4", "bdata": base64.b64encode(array.tobytes()).decode(), **shape}

@@ -20,6 +20,7 @@ def term(name: str, shown: str | None = None) -> Markup:
     return Markup('<dfn tabindex="0" data-tip="{}">{}</dfn>').format(GLOSSARY[name], shown or name)
 
 
+@functools.lru_cache(maxsize=512)
 def symbol(text: str) -> Markup:
     """Sets the part of a name after its underscore as a subscript."""
     stem, index = stem_and_subscript(text)
