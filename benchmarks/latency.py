@@ -198,8 +198,15 @@ def _first_plot(browser: Browser, folder: Path, cache: Path) -> float:
     return elapsed
 
 
+_LOAD_PLOTLY = """async () => {
+  const { PlotlyPlot } = await import(new URL("assets/plots/plotly-plot.js", location.href));
+  await new PlotlyPlot(() => {}).show({ data: [], layout: {} }, { width: 100, height: 100 });
+}"""
+
+
 def _map(browser: Browser, server: Service, model: str) -> list[str]:
-    dashboard = Dashboard(browser, server.url + "/").open(f"model={model}&tab=tipping")  # loads plotly.js
+    dashboard = Dashboard(browser, server.url + "/").open(f"model={model}")
+    dashboard.page.evaluate(_LOAD_PLOTLY)
     script = """async () => {
       const start = performance.now(), frame = () => new Promise((done) => requestAnimationFrame(done));
       document.getElementById("tab-map").click();
@@ -216,11 +223,11 @@ def _map(browser: Browser, server: Service, model: str) -> list[str]:
 def _plotly(browser: Browser, server: Service) -> list[str]:
     dashboard = Dashboard(browser, server.url + "/").open()
     start = time.perf_counter()
-    dashboard.page.evaluate("document.getElementById('tab-tipping').click()")
-    dashboard.page.wait_for_selector("#tipping-figure .cartesianlayer")
+    dashboard.page.evaluate("document.getElementById('tab-map').click()")
+    dashboard.page.wait_for_selector("#map-figure .cartesianlayer")
     elapsed = time.perf_counter() - start
     dashboard.page.context.close()
-    return ["the first tipping curve of a visit, which loads plotly.js", f"{elapsed:.1f} s"]
+    return ["the first map of a visit, which loads plotly.js", f"{elapsed:.1f} s"]
 
 
 def _apply(browser: Browser, server: Service) -> list[str]:

@@ -18,6 +18,8 @@ const REACH = 20;
  */
 export function nearest(scene, left, top) {
   let [best, least] = [/** @type {Hit | null} */ (null), REACH];
+  // By x, the pointer's height only chooses among the curves.
+  const byHeight = scene.layout.hovermode === "x" ? 0.02 : 1;
   for (const series of scene.series) {
     const { trace, x, y, subplot } = series;
     const { across, up, box } = subplot;
@@ -25,7 +27,7 @@ export function nearest(scene, left, top) {
     const bars = trace.type === "bar" ? barsOf(series, scene.layout) : null;
     for (let index = 0; index < y.length; index++) {
       const [atX, atY] = [across.pixel(x[index]), up.pixel(y[index])];
-      let distance = contains(box, atX, atY, 1) ? Math.hypot(atX - left, atY - top) : Infinity;
+      let distance = contains(box, atX, atY, 1) ? Math.hypot(atX - left, byHeight * (atY - top)) : Infinity;
       // A marker is easier to hit than the line under it, and anywhere on a bar will do.
       if (bars) distance = contains(bars[index], left, top, 1) ? REACH - 1 : Infinity;
       else if (trace.marker) distance -= 3;

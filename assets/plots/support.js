@@ -175,7 +175,7 @@ const LAYOUT = {
     "yanchor!": ["bottom"],
     "bgcolor!": ["rgba(0,0,0,0)"],
   },
-  hovermode: ["closest"],
+  hovermode: ["closest", "x"],
   barmode: ["overlay"],
   bargap: number,
   shapes: Array.isArray,

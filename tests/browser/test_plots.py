@@ -106,6 +106,18 @@ def test_the_views_of_paths_never_load_plotly(visit):
     assert not loaded_plotly(dashboard)
 
 
+@pytest.mark.parametrize("query", ["", "&model=sir-closed&over=beta", "&model=sirs&over=d_S"])
+def test_a_tipping_curve_does_not_either_and_answers_the_pointer_at_any_height(visit, query):
+    dashboard = visit(f"tab=tipping{query}")
+    plot = Plot(dashboard, "tipping")
+    expect(dashboard.element("job")).to_be_hidden(timeout=60_000)
+    expect(plot.element).to_have_attribute("data-renderer", "canvas")
+    assert not loaded_plotly(dashboard)
+    left = plot.scene("scene.axes.x.pixel(scene.series[0].x[5])")
+    plot.mouse.move(*plot.on_page(left, plot.scene("scene.axes.y.to") + 4))
+    expect(plot.label).to_be_visible()
+
+
 def test_hover_gives_the_values_of_the_nearest_point(visit):
     dashboard = visit()
     plot = Plot(dashboard, "paths")

@@ -47,6 +47,13 @@ def test_paths_near_zero_are_not_said_to_be_at_zero(client):
     assert "dies out: tends to 0" in curves(client.view(state_of("ou-transmission")), "distributions-figure")
 
 
+def test_a_tipping_curve_makes_no_hump_of_last_traces_and_spells_out_its_log_ticks(client):
+    reply = client.job("tipping", {"model": "sirs", "tab": "tipping", "over": "d_S"})[-1]
+    layout = reply["figures"]["tipping-figure"]["layout"]
+    assert layout["yaxis2"]["range"] == [0, 3]  # the infected at the start; 10⁻²⁸ are left
+    assert layout["xaxis"]["ticktext"] == ["0.002", "0.005", "0.01", "0.02", "0.05"]
+
+
 def test_the_tipping_curve_has_both_branches_and_its_table_the_outcome(client):
     state = state_of("limited-treatment", tab="tipping", over="beta")
     last = client.job("tipping", state)[-1]

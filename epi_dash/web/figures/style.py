@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from epi_dash.analysis.wording import number
 from epi_dash.language import Model, Quantity, display_name
 
 Figure = dict[str, Any]
@@ -42,6 +43,7 @@ _DARK = [
     "#5DBB7A",
 ]
 _CUSTOMARY = "SEIR"
+_FEWEST_TICKS = 4
 
 
 @dataclass(frozen=True)
@@ -194,11 +196,21 @@ def infected_name(model: Model) -> str:
     return " + ".join(map(display_name, model.infected))
 
 
+def _round_ticks(low: float, high: float) -> Figure:
+    """Of a log axis, each with its whole value. plotly would give some only their first digit."""
+    decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    for digits in ((1,), (1, 2, 5), range(1, 10)):
+        values = [tick for power in decades for d in digits if low <= (tick := float(f"{d}e{power}")) <= high]
+        if len(values) >= _FEWEST_TICKS:
+            return {"tickvals": values, "ticktext": [number(value).removeprefix("1×") for value in values]}
+    return {}
+
+
 def parameter_axis(quantity: Quantity, values: np.ndarray, style: Style, **more: object) -> Figure:
-    ends = np.log10(values[[0, -1]]) if quantity.log else values[[0, -1]]
-    return style.axis(
-        name_of(quantity, long=True), type="log" if quantity.log else "linear", range=ends.tolist(), **more
-    )
+    ends, title = values[[0, -1]], name_of(quantity, long=True)
+    if quantity.log:
+        return style.axis(title, type="log", range=np.log10(ends).tolist(), **_round_ticks(*ends), **more)
+    return style.axis(title, type="linear", range=ends.tolist(), **more)
 
 
 def time_title(model: Model) -> str:

@@ -1,10 +1,12 @@
 """Λ and the infected level along one parameter."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from epi_dash.analysis.exploring import survey
+from epi_dash.analysis.model_system import indices_of
 from epi_dash.analysis.outcome.rules import OUTCOMES
 from epi_dash.analysis.verdict.invasion import INTERVAL
 from epi_dash.analysis.wording import number
@@ -12,6 +14,8 @@ from epi_dash.language import Scenario
 from epi_dash.web.figures.outcomes import outcome_colour
 from epi_dash.web.figures.style import Figure, Style, faded, infected_name, parameter_axis
 from epi_dash.web.figures.traces import band, curve, level, packed, points
+
+_NEXT_TO_NONE = 1e-4  # of those infected at the start
 
 
 def _beyond_the_rate(x: Figure, rows: np.ndarray, style: Style) -> list[Figure]:
@@ -50,6 +54,15 @@ def _outcome_strips(ranges: Sequence[Sequence[float]] | np.ndarray, style: Style
         }
         for low, high, outcome in named
     ]
+
+
+def _level_axis(scenario: Scenario, levels: np.ndarray, style: Style) -> Figure:
+    """Scaled to fit, the last traces of a disease that dies out would look like a hump."""
+    model, name = scenario.model, infected_name(scenario.model)
+    start = sum(scenario.initial[i] for i in indices_of(model, model.infected))
+    gone = np.max(levels, where=np.isfinite(levels), initial=0) < _NEXT_TO_NONE * start
+    extent: Figure = {"range": [0, start]} if gone else {"rangemode": "tozero"}
+    return style.axis(f"infected, {name}" if len(name) == 1 else name, domain=[0, 0.4], **extent)
 
 
 def tipping_figure(
@@ -126,21 +139,15 @@ def tipping_figure(
             "label": {"text": "dies out", "textposition": "top left"},
         },
     ]
+    now = scenario.values[name]
     shapes = [
         *(_outcome_strips(ranges, style) if survey.beyond_the_sign(rates).any() else by_sign),
         level(0, style.line(style.muted, 1)),
-        {
-            **level(scenario.values[name], style.line(style.muted, 1.5, "dot"), vertical=True),
-            "yref": "paper",
-            "label": {
-                "text": " now",
-                "textposition": "start",
-                "textangle": 0,
-                "xanchor": "left",
-                "yanchor": "bottom",
-            },
-        },
+        {**level(now, style.line(style.muted, 1.5, "dot"), vertical=True), "yref": "paper"},
     ]
+    corner = {"yref": "paper", "y": 0, "xanchor": "left", "yanchor": "bottom", "showarrow": False}
+    # On a log axis an annotation is placed in powers of ten.
+    place = math.log10(max(now, 1e-300)) if quantity.log else now
     layout = style.with_legend(
         left=64,
         xaxis=parameter_axis(quantity, values, style, anchor="y2"),
@@ -149,8 +156,11 @@ def tipping_figure(
             domain=[0.46, 1],
             range=[1.15 * low, 1.15 * high],
         ),
-        yaxis2=style.axis(infected_name(scenario.model), domain=[0, 0.4], rangemode="tozero"),
+        yaxis2=_level_axis(
+            scenario, np.r_[levels.ravel(), rates[[survey.PEAK, survey.LEVEL]].ravel()], style
+        ),
         shapes=shapes,
+        annotations=[{**corner, "x": place, "text": " now"}],
         hovermode="x",
     )
     return {"data": data, "layout": layout}
