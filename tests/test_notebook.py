@@ -16,6 +16,7 @@ from epi_dash.web.computing.results import Results
 from epi_dash.web.page.state import read_state
 from epi_dash.web.serving import Settings
 from epi_dash.web.views.answers import view
+from tests.analysis.scenarios import typed
 
 SIRS = ed.scenario("sirs", "endemic")
 HOSTILE = "<img src=x onerror=alert(1)>"
@@ -142,3 +143,20 @@ def test_plotting_loads_neither_dash_nor_flask():
         "assert not {'dash', 'flask', 'werkzeug'} & set(sys.modules)\n"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_distributions_warn_of_a_run_that_has_not_settled(recwarn):
+    ed.simulate(SIRS).plot("distributions")
+    assert not recwarn
+    with pytest.warns(RuntimeWarning, match="has not settled: .* Lengthen the horizon") as caught:
+        ed.simulate(SIRS, t_end=10).plot("distributions")
+    assert caught[0].filename == __file__
+
+
+def test_a_cycle_is_told_from_a_mean_that_only_jitters():
+    predators = "dS = S*(1 - S/K - I/(1 + S))*dt\ndI = I*(S/(1 + S) - 0.5)*dt + 0.01*I*dB"
+    cycling = ed.simulate(typed(predators, transmission="", start={"S": 1, "I": 1}, K=5), t_end=100)
+    with pytest.warns(RuntimeWarning, match="keep cycling"):
+        cycling.plot("distributions", burn_in=0.25)
+    with pytest.warns(RuntimeWarning, match="Lengthen the horizon"):
+        ed.simulate(ed.scenario("sis"), paths=200, t_end=20).plot("distributions", burn_in=0.25)

@@ -1,14 +1,17 @@
 """The figures of a run."""
 
+import warnings
+
 import plotly.graph_objects as go
 
 from epi_dash.analysis.ensembles.evidence import LOWEST_LEVEL, evidence
-from epi_dash.analysis.ensembles.overview import describes_paths, overview, shapes
+from epi_dash.analysis.ensembles.overview import describes_paths, overview, shapes, unsettled
 from epi_dash.analysis.ensembles.phase import phase
 from epi_dash.analysis.ensembles.simulation import Run
 from epi_dash.analysis.ensembles.summary import SampledPaths
 from epi_dash.analysis.outcome.report import find_thresholds
 from epi_dash.analysis.outcome.thresholds import Thresholds
+from epi_dash.analysis.wording import listed
 from epi_dash.catalog import paper_for
 from epi_dash.errors import InputError
 from epi_dash.language import parse_number
@@ -54,6 +57,11 @@ def _distributions(run: Run, sampled: SampledPaths, burn_in: float, style: Style
         shapes(summary, model, found),
         law_name(model, summary, describes_paths(summary, model, found)),
     )
+    moving, remedy = unsettled(summary, model, kinds, found)
+    if moving:
+        names = listed([run.compartments[i] for i in moving])
+        words = f"The run has not settled: {names} still changed after burn-in. {remedy}"
+        warnings.warn(words, RuntimeWarning, stacklevel=6)
     references = reference_curves(run.plan, burn_in, Limits().with_environment(), summary, kinds, found)
     return distributions_figure(model, summary, kinds, text(name), {}, style, references)
 

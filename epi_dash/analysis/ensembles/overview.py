@@ -16,8 +16,9 @@ from epi_dash.analysis.laws.quadrature import NODES
 from epi_dash.analysis.laws.stationary_law import Law
 from epi_dash.analysis.model_system import indices_of
 from epi_dash.analysis.outcome.thresholds import Thresholds
-from epi_dash.analysis.process import population_of
+from epi_dash.analysis.process import disease_core, population_of
 from epi_dash.analysis.verdict.disease_free import disease_free
+from epi_dash.analysis.verdict.long_run import with_final_rates
 from epi_dash.engine.statistics.rows import ranked_and_mean
 from epi_dash.errors import InputError
 from epi_dash.language import Model, Scenario
@@ -26,6 +27,7 @@ LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 LOW, LOWER, MEDIAN, UPPER, HIGH = range(5)
 EXAMPLES = 3
 _FRAMES = 60
+_CHANCE_RANGE = 8  # standard errors; hundreds of independent means span about six
 
 
 class Shape(enum.Enum):
@@ -143,12 +145,13 @@ def mean_and_variance(digest: EnsembleSummary, compartment: int) -> tuple[float,
 
 
 def swings(digest: EnsembleSummary, compartment: int) -> bool:
-    """Whether the mean goes up and down after burn-in, without dying down."""
+    """Whether the mean goes up and down after burn-in, by more than chance and without dying down."""
     after = digest["mean"][compartment, digest["t"] >= digest["burn_in"]]
     whole, late = np.ptp(after), np.ptp(after[len(after) // 2 :])
-    return bool(
-        late > max(0.8 * whole, 0.01 * np.abs(after).max()) and np.abs(np.diff(after)).sum() > 2 * whole
-    )
+    first, second = digest["moments"][:, compartment]
+    variance = max(second - first**2, 0.0) if digest["final_spread"][compartment] else 0.0
+    least = max(0.8 * whole, 0.01 * np.abs(after).max(), _CHANCE_RANGE * math.sqrt(variance / digest.paths))
+    return bool(late > least and np.abs(np.diff(after)).sum() > 2 * whole)
 
 
 def shapes(digest: EnsembleSummary, model: Model, found: Thresholds) -> list[Shape]:
@@ -187,6 +190,20 @@ def has_settled(digest: EnsembleSummary, compartment: int, shape: Shape) -> bool
         after = digest["mean"][compartment, digest["t"] >= digest["burn_in"]]
         return bool(np.ptp(after) <= 0.01 * np.abs(after).max())
     return shape is not Shape.SPREAD or digest["drift"][compartment] <= max(digest["drift_by_chance"], 0.05)
+
+
+def unsettled(
+    summary: EnsembleSummary, model: Model, kinds: list[Shape], found: Thresholds
+) -> tuple[list[int], str]:
+    """The variables that still change after burn-in, and what to make of it. Under seasons, none count."""
+    if disease_core(with_final_rates(model)).is_forced:
+        return [], ""
+    moving = [i for i, kind in enumerate(kinds) if not has_settled(summary, i, kind)]
+    cycles = "cycles" in found.rate_scope or any(swings(summary, i) for i in moving)
+    return (
+        moving,
+        "It may keep cycling, and the histograms pool the cycle." if cycles else "Lengthen the horizon.",
+    )
 
 
 def film(batch: SampledPaths, like: EnsembleSummary) -> EnsembleSummary:

@@ -9,9 +9,8 @@ from epi_dash.analysis.ensembles.overview import (
     HIGH,
     Shape,
     exact_law,
-    has_settled,
     mean_and_variance,
-    swings,
+    unsettled,
 )
 from epi_dash.analysis.ensembles.references import Reference, Source
 from epi_dash.analysis.ensembles.summary import EnsembleSummary
@@ -58,11 +57,8 @@ def shape_notes(model: Model, summary: EnsembleSummary, kinds: list[Shape], foun
         notes.append(say("The rates change with time, so the histograms pool all seasons."))
     elif core.is_forced:
         notes.append(say("The histograms pool all times between two pulses."))
-    elif moving := [i for i, kind in enumerate(kinds) if not has_settled(summary, i, kind)]:
-        cycles = "cycles" in found.rate_scope or any(swings(summary, i) for i in moving)
-        remedy = (
-            "It may keep cycling, and the histograms pool the cycle." if cycles else "Lengthen the horizon."
-        )
+    moving, remedy = unsettled(summary, model, kinds, found)
+    if moving:
         words = "The run has not settled: {} still changed after {}. {}"
         notes.append(say(words, _names(model, moving), term("burn-in"), remedy, warning=True))
     if is_shaded(summary):
