@@ -9,6 +9,9 @@ from epi_dash.analysis.outcome.thresholds import Thresholds
 from epi_dash.analysis.verdict.lyapunov import FULL
 from epi_dash.limits import Limits
 from epi_dash.web.computing.results import Results
+from epi_dash.web.page.state import read_state
+from epi_dash.web.serving import Settings
+from epi_dash.web.tabs.registry import VIEWS
 
 HOME = {"model": "sei", "preset": "example-5.2"}
 
@@ -50,6 +53,21 @@ def test_a_full_server_still_repeats_a_view_and_names_bad_input(make_client):
         assert from_another_thread(client, "view", state=state).json == expected
         assert from_another_thread(client, "view", state={**HOME, "set.K": "0"}).json["field"] == "set.K"
         assert from_another_thread(client, "view", state={**HOME, "seed": "904"}).json["busy"]
+
+
+@pytest.mark.parametrize("tab", ["overview", "evidence", "phase", "numerics"])
+@pytest.mark.parametrize(("paths", "stored"), [("1000", False), ("2000", True)])
+def test_under_a_queue_a_small_summary_is_not_stored_and_the_answer_is_the_same(
+    client, monkeypatch, tab, paths, stored
+):
+    state = {**HOME, "seed": "906", "set.K": f"0.8{ord(tab[0])}", "tab": tab, "paths": paths}
+    results = Results(Settings())
+    read = read_state(state, results.settings)
+    with monkeypatch.context() as patch:
+        patch.setattr(type(admission_of(client)), "crowded", True)
+        under_a_queue = client.view(state)
+    assert results.has_summary(results.plan(read), VIEWS[tab].show.recipe(read, results)) == stored
+    assert client.view({**state, "theme": "light"}) == under_a_queue
 
 
 @pytest.fixture

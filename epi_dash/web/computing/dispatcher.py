@@ -54,7 +54,8 @@ class Dispatcher:
             raise
 
     def _run(self, task: Task, topic: Hashable, brief: bool, hurry: int = 0) -> Answer:
-        message = (task, Conditions(brief, self.results.admission.computing, hurry))
+        admission = self.results.admission
+        message = (task, Conditions(brief, admission.computing, hurry, admission.crowded))
         workers = self._workers.get(brief)
         return workers.call(message, topic) if workers else perform(self.results, *message)
 

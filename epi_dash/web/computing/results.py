@@ -24,12 +24,11 @@ from epi_dash.language import Scenario
 from epi_dash.web.computing.kernel_queue import Compiler
 from epi_dash.web.page.state import PageState
 from epi_dash.web.serving import Admission, ResultCache, Settings
-from epi_dash.web.serving.cache import memory_cache
 
 REFINED_PATHS = 100_000
 _BATCH_PATH_STEPS, _BATCH_VALUES = 1.2e7, 4e6
 _LONG_RUN = 3e7  # path-steps
-_SMALL_RUN, _SMALL_SUMMARIES = 4e6, 128  # path-steps × variables, and how many are kept
+_SMALL_RUN = 4e6  # path-steps × variables
 _RECENT_BYTES = 30e6
 _EFFORTS = [dataclasses.replace(FULL, path_steps=budget) for budget in (2e7, 3e8)]
 SHARPENINGS = len(_EFFORTS)
@@ -82,11 +81,6 @@ def _summary_key(plan: Plan, recipe: SummaryRecipe) -> str:
     return ResultCache.key(recipe.name, recipe.options, _run_key(plan))
 
 
-def _is_worth_sharing(plan: Plan) -> bool:
-    """Below this, keeping a summary in the shared cache would cost a tenth as much as the run."""
-    return plan.randomness != "environment" or plan.path_steps * len(plan.scenario.initial) > _SMALL_RUN
-
-
 class Results:
     def __init__(self, settings: Settings, server: Flask | None = None) -> None:
         self.settings, self.admission = settings, Admission(settings)
@@ -95,7 +89,6 @@ class Results:
         self.compiler = Compiler(self.admission)
         # Not in the shared cache, where keeping one would cost half as much as finding it.
         self._quick_thresholds = functools.lru_cache(maxsize=128)(self._estimate_quickly)
-        self._small_summaries = memory_cache(self.server, _SMALL_SUMMARIES)
         # Whole ensembles are too large for the shared cache; the last few stay here for a change of tab.
         self._recent: OrderedDict[str, SampledPaths] = OrderedDict()
         self._lock = threading.Lock()
@@ -154,18 +147,21 @@ class Results:
         def compute() -> bytes:
             return recipe.make(self.sampled_paths(plan), None).to_bytes()
 
-        key, long = _summary_key(plan, recipe), long or plan.path_steps > _LONG_RUN
-        if long or _is_worth_sharing(plan):
-            return EnsembleSummary.from_bytes(self._cached(key, compute, long))
-        if (content := self._small_summaries.get(key)) is None:
-            with self.admission.interactive():
-                self._small_summaries.set(key, content := compute())
-        return EnsembleSummary.from_bytes(content)
+        key = _summary_key(plan, recipe)
+        return EnsembleSummary.from_bytes(self._cached(key, compute, long or plan.path_steps > _LONG_RUN))
+
+    def passing_summary(self, plan: Plan, recipe: SummaryRecipe) -> EnsembleSummary:
+        """For a crowded server: storing the summary of a small run would add a tenth to its cost."""
+        small = (
+            plan.randomness == "environment" and plan.path_steps * len(plan.scenario.initial) <= _SMALL_RUN
+        )
+        if not small or self.has_summary(plan, recipe):
+            return self.summary(plan, recipe)
+        with self.admission.interactive():
+            return recipe.make(self.sampled_paths(plan), None)
 
     def has_summary(self, plan: Plan, recipe: SummaryRecipe) -> bool:
-        return (self.cache if _is_worth_sharing(plan) else self._small_summaries).has(
-            _summary_key(plan, recipe)
-        )
+        return self.cache.has(_summary_key(plan, recipe))
 
     def sampled_once(self, plan: Plan) -> SampledPaths:
         """For a run that nobody will ask for again."""

@@ -30,6 +30,7 @@ class Conditions(NamedTuple):
     brief: bool  # raise LongWork instead of starting anything long
     sharers: int  # tasks that run now
     hurry: int = 0
+    crowded: bool = False  # others are waiting
 
 
 class Answer(NamedTuple):
@@ -50,5 +51,5 @@ def perform(results: Results, task: Task, conditions: Conditions) -> Answer:
             return Answer(as_json(UPLOADS[task.name](state, results, Upload(task.file, dict(task.choices)))))
         if task.kind == "job":
             return Answer(as_json(JOBS[task.name](state, results, task.stage)))
-        reply = view(state, results, hurry=conditions.hurry)
+        reply = view(state, results, hurry=conditions.hurry, crowded=conditions.crowded)
         return Answer(as_json(reply), "preview" in reply.data)

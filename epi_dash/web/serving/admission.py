@@ -66,6 +66,10 @@ class Admission:
     def computing(self) -> int:
         return len(self._interactive.running) + len(self._background.running)
 
+    @property
+    def crowded(self) -> bool:
+        return bool(self._interactive.waiting)
+
     def interactive(self, can_hurry: bool = False) -> AbstractContextManager[int]:
         """For work that someone is watching, such as a slider move. Gives how much it should hurry."""
         return self._enter(self._interactive, self._background, can_hurry=can_hurry)

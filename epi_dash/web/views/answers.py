@@ -20,22 +20,27 @@ def require_kernels(state: PageState, results: Results) -> None:
         results.compiler.require(each.model, each.scheme, each.randomness)
 
 
-def view(state: PageState, results: Results, thorough: bool = False, hurry: int = 0) -> Reply:
+def view(
+    state: PageState, results: Results, thorough: bool = False, hurry: int = 0, crowded: bool = False
+) -> Reply:
     """The verdict and the open view. One that is shown in stages gets the verdict alone.
 
     In a `hurry` the view may rest on fewer paths, and then says how many. The equations' verdict is the same.
     """
-    return _view(state, results, SHARPENINGS if thorough else 0, hurry)
+    return _view(state, results, SHARPENINGS if thorough else 0, hurry, crowded)
 
 
-def _view(state: PageState, results: Results, sharpenings: int, hurry: int = 0) -> Reply:
+def _view(
+    state: PageState, results: Results, sharpenings: int, hurry: int = 0, crowded: bool = False
+) -> Reply:
     show, few = VIEWS[state.tab].show, None
     if isinstance(show, FromPaths):
         recipe = show.recipe(state, results)
         few = preview(state, results, recipe, hurry) if hurry else None
         plan = few.plan if few else results.plan(state)  # first, so that too much work is refused at once
         found = results.sharpened(state.scenario, sharpenings)
-        summary = recipe.make(few, None) if few else results.summary(plan, recipe)
+        summarise = results.passing_summary if crowded else results.summary
+        summary = recipe.make(few, None) if few else summarise(plan, recipe)
         reply = show.show(state, results, plan, summary, found)
         if few:
             reply.data["preview"] = plan.paths
