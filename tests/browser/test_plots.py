@@ -118,6 +118,15 @@ def test_a_tipping_curve_does_not_either_and_answers_the_pointer_at_any_height(v
     expect(plot.label).to_be_visible()
 
 
+def test_a_click_anywhere_over_a_tipping_curve_moves_the_slider(visit):
+    dashboard = visit("tab=tipping")
+    plot = Plot(dashboard, "tipping")
+    expect(dashboard.element("job")).to_be_hidden(timeout=60_000)
+    plot.mouse.click(*plot.at(0.3, -0.1))
+    expect(dashboard.element("box-set.sigma11")).to_have_value("0.3")
+    assert dashboard.ready().verdict == "persistence"
+
+
 def test_hover_gives_the_values_of_the_nearest_point(visit):
     dashboard = visit()
     plot = Plot(dashboard, "paths")

@@ -86,6 +86,7 @@ def tipping_figure(
         "mode": "markers+text",
         "text": [f" {number(zero)}" for zero in zeros],
         "textposition": "top right",
+        "cliponaxis": False,
     }
     data = [
         *band(
