@@ -115,11 +115,13 @@ def _lecture_row(title: str, heard: Lecture, seen: set[str]) -> list[str]:
 
 
 def _halls(servers: Servers, seen: dict[str, set[str]]) -> Iterator[list[str]]:
-    kinds = {"any stop of its four sliders": among(slider_steps(4)), "fresh values": fresh(HOME)}
-    for kind, mover in kinds.items():
+    halls = [(HALL, "any stop of its four sliders", among(slider_steps(4)))]
+    halls += [(users, "fresh values", fresh(HOME)) for users in (HALL, 3 * HALL // 2, 2 * HALL)]
+    for users, kind, mover in halls:
         for name, server in servers.items():
-            heard = lecture(server, mover, HALL, LECTURE_SECONDS, kind)
-            yield _lecture_row(f"{HALL} on the opening page, {kind}: {name}", heard, seen[name])
+            if users == HALL or name == NOW:
+                heard = lecture(server, mover, users, LECTURE_SECONDS, f"{users} {kind}")
+                yield _lecture_row(f"{users} on the opening page, {kind}: {name}", heard, seen[name])
 
 
 def _class(server: Service, seed: str) -> Lecture:
