@@ -53,6 +53,16 @@ def test_work_that_can_hurry_has_a_longer_queue_and_hurries_while_others_wait(po
     assert [future.result() for future in futures] == [True, False, True, False]
 
 
+def test_a_slot_that_is_changing_hands_counts_as_computing():
+    """Or the task in the other slot would take both cores."""
+    admission = one_slot(concurrency=2)
+    with admission.interactive():
+        assert (admission.computing, admission.crowded) == (1, False)
+        admission._interactive.waiting.extend(threading.Condition(admission._lock) for _ in range(5))
+        assert (admission.computing, admission.crowded) == (2, True)
+        admission._interactive.waiting.clear()
+
+
 def test_slots_run_together(pool):
     admission, together = one_slot(concurrency=3, queue_length=0), threading.Barrier(3, timeout=30)
     list(pool.map(lambda _: enter(admission.interactive, together.wait), range(3)))

@@ -64,7 +64,9 @@ class Admission:
 
     @property
     def computing(self) -> int:
-        return len(self._interactive.running) + len(self._background.running)
+        """With those that are about to: a slot is empty for a moment whenever it changes hands."""
+        lane = self._interactive
+        return min(lane.slots, len(lane.running) + len(lane.waiting)) + len(self._background.running)
 
     @property
     def crowded(self) -> bool:
