@@ -109,6 +109,9 @@ def test_waves_at_different_times_are_not_denied():
     found = ed.thresholds(switching(wait=60))
     assert found.headline == "The disease dies out, perhaps after an outbreak"
     assert "do not multiply" not in found.explanation
+    table = ed.sweep(switching(wait=60), {"beta": [1.5, 0.1]})
+    assert list(table["outcome"]) == ["dies out", "dies out"]
+    assert [note.endswith("perhaps after an outbreak") for note in table["note"]] == [True, False]
 
 
 def test_a_wave_between_two_samples_of_the_growth_rate():

@@ -106,7 +106,9 @@ def _checked_axes(
 
 def sweep_task(scenario: Scenario, cells: np.ndarray, trusting: bool) -> tuple[np.ndarray, ...]:
     found, rows = outcomes(scenario, cells, trusting), range(len(cells))
-    notes, survivors = ([found.reason(k) for k in rows], [", ".join(found.survivors(k)) for k in rows])
+    doubts = ["perhaps after an outbreak" * case.possible_outbreak for case in found.inquiry.cases]
+    notes = ["; ".join(filter(None, [found.reason(k), doubts[k]])) for k in rows]
+    survivors = [", ".join(found.survivors(k)) for k in rows]
     rates = found.invasion.R0, found.invasion.rate, found.invasion.error
     return (
         *rates,
