@@ -21,7 +21,7 @@ from epi_dash.engine.equations.halving import advance
 from epi_dash.engine.layout import ALL, LANES
 from epi_dash.engine.random.brownian import MAIN
 
-_FIRST_LANE_S_OUTCOME = 1 << 32 | 1
+_BITS_OF_A_LANE = 1 << 32 | 1  # in an outcome
 
 
 @helper(Integer, Rows, Integer, Rows, Integer)
@@ -73,7 +73,7 @@ def finish_step(group: Group, step: int) -> None:
         while lanes:
             lane = trailing_zeros(lanes)
             _gather(group, step, block, lane, count)
-            outcome |= (marks[at.OUTCOME] >> lane & _FIRST_LANE_S_OUTCOME) << count
+            outcome |= (marks[at.OUTCOME] >> lane & _BITS_OF_A_LANE) << count
             count, lanes = count + 1, lanes & (lanes - 1)
             if count == LANES:
                 _finish_gathered(group, step, count, outcome)
