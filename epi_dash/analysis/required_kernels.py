@@ -29,7 +29,8 @@ def _linear_systems(model: Model) -> list[System]:
     return systems
 
 
-def _requests(model: Model, schemes: Sequence[str], randomness: str) -> list[kernels.Request]:
+@functools.lru_cache(maxsize=MODELS_KEPT)
+def _requests(model: Model, schemes: tuple[str, ...], randomness: str) -> list[kernels.Request]:
     if randomness != "environment":
         from epi_dash.analysis.individuals.plans import kernel_requests  # the opening page does without
 
@@ -45,20 +46,19 @@ def _requests(model: Model, schemes: Sequence[str], randomness: str) -> list[ker
     return [kernels.DRIVER, rows.LOOPS, *dict.fromkeys(requests)]
 
 
-_remembered_requests = functools.lru_cache(maxsize=MODELS_KEPT)(_requests)
-
-
 def is_compiled(
     model: Model, schemes: Sequence[str] = ("positive",), randomness: str = "environment"
 ) -> bool:
-    return kernels.is_compiled(_remembered_requests(model, tuple(schemes), randomness))
+    return kernels.is_compiled(_requests(model, tuple(schemes), randomness))
 
 
 def compile_model(
     model: Model, schemes: Sequence[str] = ("positive",), processes: int = 2, randomness: str = "environment"
 ) -> None:
     missing = [
-        request for request in _requests(model, schemes, randomness) if not kernels.is_compiled([request])
+        request
+        for request in _requests(model, tuple(schemes), randomness)
+        if not kernels.is_compiled([request])
     ]
     # The driver takes as long as the rest together, so it gets a process of its own.
     batches = [missing[:1], missing[1:]] if min(processes, thread_count()) > 1 else [missing]

@@ -144,7 +144,7 @@ class Formulas:
         return self._evaluate(arguments, _as_array)
 
     def to_broadcast(self, *arguments: Any) -> list[Any]:
-        """Several times as fast for a single scenario, but a result may lack axes of length 1."""
+        """Faster for a single scenario, but a result may lack axes of length 1."""
         return self._evaluate(arguments, _as_number_or_array)
 
     def stacked(self, *arguments: Any) -> np.ndarray:

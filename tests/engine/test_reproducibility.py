@@ -65,10 +65,12 @@ def test_blocks_abreast_give_what_each_gives_alone(monkeypatch, scenario, dt):
     monkeypatch.setenv("EPI_DASH_THREADS", "1")
     plan, times = plan_run(scenario, Limits(), 1100, 60, dt), np.linspace(0, 60, 14)
     together = plan.run(times, details=True)
+    on_tapes = plan.run(times, details=True, reuse_noise=True)  # in larger groups
     monkeypatch.setattr(launch, "_ROWS_ABREAST", 1)
     alone = plan.run(times, details=True)
     assert together.substeps.any() or np.isfinite(together.first_flagged).any()
     np.testing.assert_equal(vars(together), vars(alone))
+    np.testing.assert_equal(vars(on_tapes), vars(alone))
 
 
 @pytest.mark.parametrize("samples", [2, 7, 4001])

@@ -1,12 +1,14 @@
 """The path without noise. Sliders of the noise do not move it, and so find it already done."""
 
 import functools
+import itertools
 from typing import Any
 
 import numpy as np
 import sympy
 
 from epi_dash.analysis.model_system import MODELS_KEPT, full_system, indices_of
+from epi_dash.analysis.process import symbols_in
 from epi_dash.engine.equations.ensemble import Ensemble, integrate
 from epi_dash.language import Model, Scenario
 
@@ -16,7 +18,7 @@ def _strengths(model: Model) -> set[sympy.Symbol]:
     """The parameters that act through the noise alone, if it is defined with them all at 0."""
     if model.jumps or model.regimes or model.delays:
         return set()
-    used = set().union(*(term.free_symbols for row in (model.drift, *model.correlation) for term in row))
+    used = symbols_in(itertools.chain(model.drift, *model.correlation))
     others = {parameter.symbol for parameter in model.parameters} - used
     defined = others and all(term.is_polynomial(*others) for row in model.diffusion for term in row)
     return others if defined else set()

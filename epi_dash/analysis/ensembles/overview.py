@@ -136,20 +136,23 @@ def overview(batch: SampledPaths, burn_in: float, like: EnsembleSummary | None =
     return EnsembleSummary(plan.paths, averaged, fixed, {"law_levels": single(levels)})
 
 
-def mean_and_variance(digest: EnsembleSummary, compartment: int) -> tuple[float, float]:
+def _pooled_variance(digest: EnsembleSummary, compartment: int) -> float:
     first, second = digest["moments"][:, compartment]
+    return max(second - first**2, 0.0)
+
+
+def mean_and_variance(digest: EnsembleSummary, compartment: int) -> tuple[float, float]:
     # Paths that all agree have none; what remains over time is the last of their approach.
     varies = digest["final_spread"][compartment] or swings(digest, compartment)
-    variance = max(second - first**2, 0.0) if varies else 0.0
-    return digest["centre"][compartment] + first, variance
+    variance = _pooled_variance(digest, compartment) if varies else 0.0
+    return digest["centre"][compartment] + digest["moments"][0, compartment], variance
 
 
 def swings(digest: EnsembleSummary, compartment: int) -> bool:
     """Whether the mean goes up and down after burn-in, by more than chance and without dying down."""
     after = digest["mean"][compartment, digest["t"] >= digest["burn_in"]]
     whole, late = np.ptp(after), np.ptp(after[len(after) // 2 :])
-    first, second = digest["moments"][:, compartment]
-    variance = max(second - first**2, 0.0) if digest["final_spread"][compartment] else 0.0
+    variance = _pooled_variance(digest, compartment) if digest["final_spread"][compartment] else 0.0
     least = max(0.8 * whole, 0.01 * np.abs(after).max(), _CHANCE_RANGE * math.sqrt(variance / digest.paths))
     return bool(late > least and np.abs(np.diff(after)).sum() > 2 * whole)
 

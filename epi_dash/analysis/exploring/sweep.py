@@ -12,6 +12,7 @@ import numpy as np
 
 from epi_dash.analysis.model_system import cell_of
 from epi_dash.analysis.outcome.outcomes import outcomes
+from epi_dash.analysis.outcome.sentences import POSSIBLE_OUTBREAK
 from epi_dash.analysis.verdict.criteria import Paper
 from epi_dash.errors import InputError
 from epi_dash.language import Scenario, by_declared_name, parse_number
@@ -106,7 +107,7 @@ def _checked_axes(
 
 def sweep_task(scenario: Scenario, cells: np.ndarray, trusting: bool) -> tuple[np.ndarray, ...]:
     found, rows = outcomes(scenario, cells, trusting), range(len(cells))
-    doubts = ["perhaps after an outbreak" * case.possible_outbreak for case in found.inquiry.cases]
+    doubts = [POSSIBLE_OUTBREAK * case.possible_outbreak for case in found.inquiry.cases]
     notes = ["; ".join(filter(None, [found.reason(k), doubts[k]])) for k in rows]
     survivors = [", ".join(found.survivors(k)) for k in rows]
     rates = found.invasion.R0, found.invasion.rate, found.invasion.error

@@ -14,6 +14,7 @@ from epi_dash.language import display_name
 if TYPE_CHECKING:
     from epi_dash.analysis.outcome.thresholds import Thresholds
 
+POSSIBLE_OUTBREAK = "perhaps after an outbreak"
 _MOST_REGIMES_LISTED = 3
 _HOST_DIES = "The host dies out, and the disease with it"
 _EITHER_WAY = ", with or without noise"
@@ -47,7 +48,7 @@ def _headline(found: "Thresholds") -> str:
     if not found.possible_outbreak:
         return _fate(found)
     fate = "The disease dies out" if found.finding == Finding.NO_TAKE_OFF.label else _fate(found)
-    return f"{fate.removesuffix(_EITHER_WAY)}, perhaps after an outbreak"
+    return f"{fate.removesuffix(_EITHER_WAY)}, {POSSIBLE_OUTBREAK}"
 
 
 def _fate(found: "Thresholds") -> str:

@@ -127,12 +127,12 @@ def measure_outbreak(model: Model, cell: np.ndarray, trial: Trial, fastest_rate:
         if ends := total[-_SAMPLES // 8 :].max() < 1e-4 * total.max():
             break
     infections = None
+    ends = ends and not model.regimes  # the average regime is not the one that the wave starts in
     drifts_only = not (model.shares or any(jump.effect[i] != 0 for jump in model.jumps for i in infected))
-    course = course.resolving(infected) if ends and drifts_only and not model.regimes else course
+    course = course.resolving(infected) if ends and drifts_only else course
     total, everyone = (course.states[list(group)].sum(axis=0) for group in (infected, listed))
     needs_noise = trial.sure_rise > SLIGHT_RISE and everyone.max() < everyone[0] * math.exp(SLIGHT_RISE)
-    # The average regime is not the one that the wave starts in.
-    if ends := bool(ends and not model.regimes and not needs_noise):
+    if ends := bool(ends and not needs_noise):
         peak, peak_time = _top(course.t, total)
         if (size or model.transmission) and drifts_only:
             new = course.along(_new_infections(noise_free, infected))

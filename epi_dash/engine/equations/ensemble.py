@@ -97,11 +97,9 @@ def integrate_each(
     reals[:, at.STEP_SIZE], reals[:, at.NOISE_ON] = dt, noise
     reals[:, at.SPARE_STEPS], reals[:, at.SPARE_PER_STEP] = spare_steps, spare_per_step
     reals[:, at.PARAMETERS :] = np.concatenate([parameters, mixing], axis=1)
-    launch = Launch((system, scheme), settings, watched, reals, starts, times, paths)
-    if reuse_noise and noise and np.ndim(seed) == 0:
-        launch.run_on_tapes()
-    else:
-        launch.run()
+    on_tapes = reuse_noise and noise and np.ndim(seed) == 0
+    launch = Launch((system, scheme), settings, watched, reals, starts, times, paths, on_tapes)
+    launch.run()
     out, reports = launch.out[..., :paths], launch.reports.transpose(2, 0, 1, 3)
     substeps, first_flagged, stalled, empty_since = reports.reshape(at.REPORT_ROWS, len(dt), -1)[..., :paths]
     if settings[at.CAN_EMPTY]:

@@ -16,7 +16,16 @@ from epi_dash.engine.compiling.lanes import (
     store,
     trailing_zeros,
 )
-from epi_dash.engine.equations.group import ASIDE, GROUP, Group, details_of, increment_of, report_of, state_of
+from epi_dash.engine.equations.group import (
+    ASIDE,
+    GROUP,
+    Group,
+    details_of,
+    increment_of,
+    report_of,
+    rows_of_a_block,
+    state_of,
+)
 from epi_dash.engine.equations.halving import advance
 from epi_dash.engine.layout import ALL, LANES
 from epi_dash.engine.random.brownian import MAIN
@@ -32,9 +41,7 @@ def _copy(rows: int, source: Any, lane: int, target: Any, place: int) -> None:
 
 @helper(GROUP, Integer, Integer, Integer, Integer)
 def _gather(group: Group, step: int, block: int, lane: int, place: int) -> None:
-    _copy(
-        at.DETAIL_CHANNELS + 2 * group.rows, details_of(group, block), lane, details_of(group, ASIDE), place
-    )
+    _copy(rows_of_a_block(group), details_of(group, block), lane, details_of(group, ASIDE), place)
     _copy(at.REPORT_ROWS, report_of(group, block), lane, group.aside_report, place)
     dw = increment_of(group, block, step)
     for j in range(group.ints[at.NOISES]):

@@ -33,9 +33,14 @@ class Group(NamedTuple):
 GROUP = types.NamedTuple([get_args(field)[1] for field in Group.__annotations__.values()], Group)
 
 
+@helper(GROUP, returns=Integer)
+def rows_of_a_block(group: Group) -> int:
+    return at.DETAIL_CHANNELS + 2 * group.rows
+
+
 @helper(GROUP, Integer, returns=Rows)
 def details_of(group: Group, block: int) -> Any:
-    return skip(group.states, block * (at.DETAIL_CHANNELS + 2 * group.rows))
+    return skip(group.states, block * rows_of_a_block(group))
 
 
 @helper(GROUP, Integer, Integer, returns=Rows)

@@ -49,6 +49,7 @@ class Launch:
         starts: np.ndarray,
         times: np.ndarray,
         paths: int,
+        on_tapes: bool,
     ) -> None:
         system, rows = request[0], state_rows(request[0])
         self._noises, self._blocks, self._dt = system.noises, -(-paths // LANES), reals[:, at.STEP_SIZE]
@@ -65,7 +66,9 @@ class Launch:
         (runs, samples), self._reals = times.shape, reals
         sample_steps, sample_fractions = _on_steps(times / self._dt[:, None])
         # A step with events looks beyond its lanes: a delay's history is that of one block.
-        self._abreast = 1 if rows.index else max(1, min(self._blocks, _ROWS_ABREAST // (rows.count + 1)))
+        abreast = 1 if rows.index else max(1, min(self._blocks, _ROWS_ABREAST // (rows.count + 1)))
+        # A block that draws its noise needs room for a batch of it too.
+        self._abreast = abreast if on_tapes else min(abreast, _BLOCKS_WORTH_GATHERING)
         shared = {
             **settings,
             at.STEP_FUNCTION: kernel.library.address("step"),
@@ -91,15 +94,18 @@ class Launch:
         inputs = (self._ints, reals, starts, sample_steps, sample_fractions)
         self._arrays = (*inputs, self.out, self.reports)
         self._places = [(array.ctypes.data, array.nbytes // runs) for array in self._arrays]
+        self._on_tapes = on_tapes
         self._tape_addresses = np.zeros(runs, dtype=np.uintp)
         sizes = at.scratch_sizes(rows.count, system.noises, kernel.constant_count, self._abreast)
         *self._scratch_offsets, self._scratch_size = itertools.accumulate(sizes, initial=0)
 
     def run(self) -> None:
-        self._ints[:, at.ABREAST] = min(self._abreast, _BLOCKS_WORTH_GATHERING)  # each draws a batch of noise
-        self._run_together(range(len(self._ints)))
+        if self._on_tapes:
+            self._run_on_tapes()
+        else:
+            self._run_together(range(len(self._ints)))
 
-    def run_on_tapes(self) -> None:
+    def _run_on_tapes(self) -> None:
         """For each step size the longest run records the noise, unless it is kept, and the rest replay it."""
         for dt in set(self._dt.tolist()):
             runs = np.flatnonzero(self._dt == dt)

@@ -20,7 +20,16 @@ from epi_dash.engine.compiling.lanes import (
     store,
     where,
 )
-from epi_dash.engine.equations.group import ASIDE, GROUP, Group, details_of, increment_of, report_of, state_of
+from epi_dash.engine.equations.group import (
+    ASIDE,
+    GROUP,
+    Group,
+    details_of,
+    increment_of,
+    report_of,
+    rows_of_a_block,
+    state_of,
+)
 from epi_dash.engine.equations.halving import UNTRIED, advance, prepared
 from epi_dash.engine.equations.underflow import NEGLIGIBLE, watched_total
 from epi_dash.engine.layout import ALL, LANES
@@ -78,7 +87,7 @@ def take_sample(group: Group, block: int, step: int, part: float, sample: int, o
         store(details, at.RATE_SQUARED, load(trial, group.rows - 1))
     if part > 0:
         # A time between two steps is reached on a copy, so sampling never changes the path.
-        for i in range(at.DETAIL_CHANNELS + 2 * group.rows):
+        for i in range(rows_of_a_block(group)):
             store(details_of(group, ASIDE), i, load(details, i))
         x, details, report = state_of(group, ASIDE, step), details_of(group, ASIDE), report_of(group, block)
         sd, used = math.sqrt(part * (1 - part) * h) * group.reals[at.NOISE_ON], load(report, at.SUBSTEPS)

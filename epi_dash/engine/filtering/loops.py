@@ -11,6 +11,7 @@ from epi_dash.engine.compiling.lanes import (
     Rows,
     exp,
     helper,
+    least,
     load,
     log,
     onward,
@@ -84,10 +85,7 @@ def exponentiate(blocks: int, weights: Any, lost: Any, work: Any) -> float:
         logs = where((logs < math.inf) & (load(lost, block) < 0.5), logs, -math.inf)
         store(weights, block, logs)
         lowest = smaller(lowest, 0.0 - logs)
-    store(work, 0, lowest)
-    top = -math.inf
-    for lane in range(LANES):
-        top = -work[lane] if -work[lane] > top else top
+    top = -least(lowest)
     if top == -math.inf:
         return top
     sums = spread(0.0)

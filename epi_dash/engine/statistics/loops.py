@@ -123,9 +123,10 @@ def select(
         found = onward(out, row * (wanted + 1))
         found[wanted] = _copy_and_sum(onward(values, row * stride), count, copies) / count
         _tally(copies, count, buckets, tallies)
+        numbers = _pad(copies, count) * LANES - tallies[NO_BUCKET]
         for j in range(wanted):
             found[j] = math.nan
-            if ranks[j] < _pad(copies, count) * LANES - tallies[NO_BUCKET]:
+            if ranks[j] < numbers:
                 size, rank = _narrow(copies, count, ranks[j], buckets, tallies, kept)
                 found[j] = _at_rank(kept, size, rank, inner_buckets, inner_tallies)
 

@@ -151,7 +151,7 @@ class Results:
         return EnsembleSummary.from_bytes(self._cached(key, compute, long or plan.path_steps > _LONG_RUN))
 
     def passing_summary(self, plan: Plan, recipe: SummaryRecipe) -> EnsembleSummary:
-        """For a crowded server: storing the summary of a small run would add a tenth to its cost."""
+        """For a crowded server: storing a small run's summary would add about a twentieth to its cost."""
         small = (
             plan.randomness == "environment" and plan.path_steps * len(plan.scenario.initial) <= _SMALL_RUN
         )

@@ -196,13 +196,17 @@ def infected_name(model: Model) -> str:
     return " + ".join(map(display_name, model.infected))
 
 
+def ticks_at(values: list[float]) -> Figure:
+    return {"tickvals": values, "ticktext": [number(value).removeprefix("1×") for value in values]}
+
+
 def _round_ticks(low: float, high: float) -> Figure:
     """Of a log axis, each with its whole value. plotly would give some only their first digit."""
     decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     for digits in ((1,), (1, 2, 5), range(1, 10)):
         values = [tick for power in decades for d in digits if low <= (tick := float(f"{d}e{power}")) <= high]
         if len(values) >= _FEWEST_TICKS:
-            return {"tickvals": values, "ticktext": [number(value).removeprefix("1×") for value in values]}
+            return ticks_at(values)
     return {}
 
 

@@ -7,9 +7,8 @@ import numpy as np
 
 from epi_dash.analysis.ensembles.overview import HIGH, LOW, LOWER, MEDIAN, UPPER
 from epi_dash.analysis.ensembles.summary import EnsembleSummary
-from epi_dash.analysis.wording import number
 from epi_dash.language import Model
-from epi_dash.web.figures.style import Figure, Style, faded, round_up, time_title
+from epi_dash.web.figures.style import Figure, Style, faded, round_up, ticks_at, time_title
 from epi_dash.web.figures.traces import across, band, curve, level, points, strands
 from epi_dash.web.tabs.overview.regime_shading import is_shaded, regime_legend, regime_shapes
 from epi_dash.web.tabs.overview.rows import axis_suffixes, environment_heading, row_domains
@@ -34,8 +33,7 @@ def _log_range(low: np.ndarray, top: float) -> list[float]:
 
 def _decades(low: float, high: float) -> Figure:
     every = math.ceil((high - low) / 3)
-    values = [10.0**power for power in range(int(low), int(high) + 1) if power % every == 0]
-    return {"tickvals": values, "ticktext": [number(value).removeprefix("1×") for value in values]}
+    return ticks_at([10.0**power for power in range(int(low), int(high) + 1) if power % every == 0])
 
 
 def paths_figure(

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from epi_dash.analysis.individuals.community_size import SMALLEST, CommunitySize
-from epi_dash.analysis.wording import number, span
+from epi_dash.analysis.wording import span
 from epi_dash.web.figures.shares import estimates, share_axis
-from epi_dash.web.figures.style import Figure, Style, faded, text
+from epi_dash.web.figures.style import Figure, Style, faded, text, ticks_at
 from epi_dash.web.figures.traces import curve, level, packed
 
 
@@ -31,7 +31,7 @@ def size_figure(found: CommunitySize, style: Style, present_size: float | None =
         data.append(upright(present_size, style.line(style.ink, 1.3, "dot"), "this population"))
     decades = np.log10([min(SMALLEST, present_size or SMALLEST), max(sizes[-1], present_size or 0, 1000)])
     ticks = [10.0**power for power in range(math.ceil(decades[0]), math.floor(decades[1]) + 1)]
-    labels = {"tickvals": ticks, "ticktext": [number(tick).removeprefix("1×") for tick in ticks]}
+    labels = ticks_at(ticks)
     layout = style.with_legend(
         shapes=[level(0.5, style.line(style.muted, 1, "dot"))],
         xaxis=style.axis(
